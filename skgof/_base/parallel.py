@@ -1,0 +1,45 @@
+"""Long work on joblib, with an optional progress bar."""
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
+from numbers import Integral
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+
+from skgof._base.checks import import_extra
+
+Result = TypeVar("Result")
+
+
+def run_tasks(
+    function: Callable[..., Result],
+    tasks: Iterable[tuple[Any, ...]],
+    *,
+    total: int,
+    label: str,
+    n_jobs: int | None,
+    verbose: int,
+    prefer: str | None = None,
+) -> list[Result]:
+    """Call ``function(*task)`` for each task, and return the results in order.
+
+    Tasks are drawn lazily, so an interrupt waits only for those already running.
+    """
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be None or a non-zero integer (-1 for all cores); got {n_jobs!r}."
+        )
+    with ExitStack() as stack:
+        bar = None
+        if verbose:
+            tqdm = import_extra("tqdm.auto", "progress", "verbose=True").tqdm
+            bar = stack.enter_context(tqdm(total=total, desc=label))
+        parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
+        stream = parallel(delayed(function)(*task) for task in tasks)
+        results = []
+        for result in stack.enter_context(closing(stream)):
+            results.append(result)
+            if bar is not None:
+                bar.update()
+        return results

@@ -1,0 +1,1 @@
+"""Null laws: boundary crossing, the limit law and the paper's tables."""

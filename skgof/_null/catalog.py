@@ -1,0 +1,210 @@
+"""From the names that users pass to statistics and their laws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from skgof._base.checks import ALTERNATIVES, check_choice, check_integer, check_interval
+from skgof._base.types import Interval
+from skgof._null.distribution import NullDistribution
+from skgof._null.exact import EmpiricalLaw, ExactLaw
+from skgof._null.limit import LimitLaw
+from skgof._null.omnibus import Omnibus, OmnibusLaw
+from skgof._null.published import (
+    CSCSHM_CONSTANT,
+    KOLMOGOROV_CONSTANT,
+    ExtremeValueLaw,
+    PublishedConstant,
+    PublishedTable,
+)
+from skgof._statistics.berk_jones import BerkJones
+from skgof._statistics.statistic import Statistic, whole_share
+from skgof._statistics.weighted import EmpiricalSupremum, RankedCriticism, WeightedSupremum
+from skgof._statistics.weights import (
+    Constant,
+    IteratedLogarithm,
+    StandardDeviation,
+    Weight,
+    WeightLike,
+    check_weight,
+)
+
+METHODS = ("exact", "asymptotic", "published")
+
+
+def _hc_plus(n: int, interval: Interval, weight: Weight, mirrored: bool) -> Statistic:
+    if 1 / n >= interval[1]:
+        raise ValueError(
+            f"statistic='hc+' searches (1/n, alpha0), which is empty for n = {n} and "
+            f"alpha0 = {interval[1]:g}. Raise alpha0, or use statistic='hc'."
+        )
+    return WeightedSupremum(n, (1 / n, interval[1]), weight)
+
+
+def _hc_star(n: int, interval: Interval, weight: Weight, mirrored: bool) -> Statistic:
+    end = whole_share(interval[1], n)
+    if end < 2:
+        raise ValueError(
+            "statistic='hc*' searches between ranks 1 and floor(alpha0 n), which is empty "
+            f"for n = {n} and alpha0 = {interval[1]:g}. Raise alpha0, or use statistic='hc'."
+        )
+    return RankedCriticism(n, (0, 1), top=end - 1)
+
+
+def _berk_jones(n: int, interval: Interval, weight: Weight, mirrored: bool) -> Statistic:
+    return BerkJones(n, interval)
+
+
+def _omnibus(n: int, interval: Interval, weight: Weight, mirrored: bool) -> Statistic:
+    return Omnibus((WeightedSupremum(n, interval, weight), BerkJones(n, interval)))
+
+
+@dataclass(frozen=True)
+class _Entry:
+    build: Callable[[int, Interval, Weight, bool], Statistic]
+    exact_law: type[ExactLaw] = ExactLaw
+    #: Replaces the user's weight.
+    weight: Weight | None = None
+    #: Defined only for "greater" on (0, alpha0).
+    detection_only: bool = False
+    has_limit: bool = True
+
+
+STATISTICS = {
+    "cscshm": _Entry(WeightedSupremum),
+    "hc": _Entry(WeightedSupremum, weight=StandardDeviation()),
+    "hc+": _Entry(_hc_plus, weight=StandardDeviation(), detection_only=True),
+    "hc*": _Entry(_hc_star, weight=StandardDeviation(), detection_only=True),
+    "berk-jones": _Entry(_berk_jones, has_limit=False),
+    "omnibus": _Entry(_omnibus, OmnibusLaw, detection_only=True, has_limit=False),
+}
+_EMPIRICAL = _Entry(EmpiricalSupremum, EmpiricalLaw)
+
+
+class Family:
+    """A statistic with all its options checked, for any sample size."""
+
+    def __init__(
+        self,
+        statistic: str,
+        interval: Interval,
+        weight: WeightLike = "efkp",
+        alternative: str = "greater",
+        standardize: str = "null",
+    ) -> None:
+        self.name = check_choice("statistic", statistic, STATISTICS)
+        self.interval = check_interval(interval)
+        self.alternative = check_choice("alternative", alternative, ALTERNATIVES)
+        self._entry = STATISTICS[statistic]
+        given = check_weight(weight)
+        self.weight = self._entry.weight or given
+        if self._entry.detection_only and (alternative != "greater" or self.interval[0] > 0):
+            raise ValueError(
+                f"statistic={statistic!r} needs alternative='greater' and an interval that "
+                "starts at 0. Use 'cscshm', 'hc' or 'berk-jones' for other choices."
+            )
+        if check_choice("standardize", standardize, ("null", "empirical")) == "empirical":
+            if statistic not in ("cscshm", "hc"):
+                raise ValueError("standardize='empirical' needs statistic='cscshm' or 'hc'.")
+            self._entry = _EMPIRICAL
+
+    def sides(self, n: int) -> dict[str, Statistic]:
+        """Return the "greater" statistic of ``U``, the "less" one of ``1 - U``, or both."""
+        if self._entry is _EMPIRICAL and n < 2:
+            raise ValueError(
+                "The empirical standardisation needs at least 2 observations, as it leaves "
+                "out the points where the empirical CDF is 0 or 1; got 1."
+            )
+        a, b = self.interval
+        intervals = {"greater": (a, b), "less": (1 - b, 1 - a)}
+        return {
+            side: self._entry.build(n, interval, self.weight, side == "less")
+            for side, interval in intervals.items()
+            if self.alternative in (side, "two-sided")
+        }
+
+    def law(self, n: int | None, method: str) -> NullDistribution:
+        """Return the null law at sample size `n`; None stands for the limit."""
+        check_choice("method", method, METHODS)
+        if method == "exact" and n is not None:
+            return self._entry.exact_law(*self.sides(n).values())
+        if not self._entry.has_limit:
+            raise ValueError(
+                f"statistic={self.name!r} has an exact law only. Use method='exact' "
+                "with a finite n."
+            )
+        two_sided = self.alternative == "two-sided"
+        open_ends = (self.interval[0] == 0) + (self.interval[1] == 1)
+        if self.weight == StandardDeviation() and open_ends:
+            return self._extreme_value_law(n, method, open_ends, two_sided)
+        if method != "published":
+            return LimitLaw(self.weight, self.interval, two_sided)
+        if open_ends == 2 and self.weight == IteratedLogarithm():
+            return PublishedConstant(CSCSHM_CONSTANT) if two_sided else PublishedTable()
+        if open_ends == 2 and self.weight == Constant() and two_sided:
+            return PublishedConstant(KOLMOGOROV_CONSTANT)
+        raise ValueError(
+            "method='published' has no table here: the paper tabulates weight='efkp' on "
+            "the whole interval (0, 1), that is alpha0=1. Use method='exact' or 'asymptotic'."
+        )
+
+    def _extreme_value_law(
+        self, n: int | None, method: str, open_ends: int, two_sided: bool
+    ) -> NullDistribution:
+        if n is None or (method != "published" and self.name == "cscshm"):
+            raise ValueError(
+                "The standard-deviation weight has no limit law on an interval that reaches "
+                "0 or 1: its supremum grows with n. Use the exact law, or the extreme-value "
+                "law of statistic='hc' with a finite n and method='asymptotic'."
+            )
+        rate = float(open_ends * (1 + two_sided))
+        # Proposition 2.1 and Remark 2.1 print half the rate that one end has.
+        return ExtremeValueLaw(n, rate / 2 if method == "published" and open_ends == 1 else rate)
+
+
+def null_distribution(
+    n: int | None,
+    *,
+    statistic: str = "cscshm",
+    alternative: str = "greater",
+    interval: Interval = (0, 1),
+    weight: WeightLike = "efkp",
+    standardize: str = "null",
+    method: str = "exact",
+) -> NullDistribution:
+    """Return the law of a statistic for `n` independent uniform p-values.
+
+    Parameters
+    ----------
+    n : int or None
+        The sample size, up to 10**9 one-sided and 10**6 two-sided. None gives the
+        limit law.
+    statistic : {"cscshm", "hc", "hc+", "hc*", "berk-jones", "omnibus"}, default="cscshm"
+        See `sparse_signal_test`. "hc+", "hc*" and "omnibus" need
+        ``alternative="greater"`` and ``interval=(0, alpha0)``.
+    alternative : {"greater", "less", "two-sided"}, default="greater"
+        "greater" looks for an excess of small values.
+    interval : (float, float), default=(0, 1)
+        The open range of ``u`` to search.
+    weight : "efkp", Weight or callable, default="efkp"
+        The weight of "cscshm" and "omnibus"; see `skgof.weights`.
+    standardize : {"null", "empirical"}, default="null"
+        Evaluate the weight at ``u``, or at the empirical CDF (Remark 3.1).
+    method : {"exact", "asymptotic", "published"}, default="exact"
+        "asymptotic" is the limit law; for the HC statistics, their extreme-value law
+        normed for `n`. "published" is the table, constant or formula as printed.
+
+    Returns
+    -------
+    NullDistribution
+        With ``cdf``, ``sf``, ``ppf`` and ``isf``.
+
+    Examples
+    --------
+    >>> from skgof import null_distribution
+    >>> print(f"{null_distribution(1000, interval=(0, 0.1)).isf(0.05):.4f}")
+    3.3532
+    >>> print(f"{null_distribution(None).isf(0.05):.2f}")
+    4.13
+    """
+    size = None if n is None else check_integer("n", n, 1)
+    return Family(statistic, interval, weight, alternative, standardize).law(size, method)

@@ -1,0 +1,150 @@
+"""The interface of a null law, built on one survival function."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from skgof._base.checks import as_floats
+from skgof._base.types import Array
+
+_ROOT_TOLERANCE = 1e-11
+_ATOM_WIDTH = 1e-10
+
+
+class NullDistribution(ABC):
+    """The law of a statistic ``T`` when there is no signal.
+
+    Obtain one from `null_distribution` or `tabulate_limit`. The methods take a
+    number or an array, like those of a frozen SciPy distribution.
+
+    Examples
+    --------
+    >>> from skgof import null_distribution
+    >>> law = null_distribution(100, interval=(0, 0.1))
+    >>> law.sf([2.5, 4]).round(4)
+    array([0.1408, 0.0356])
+    """
+
+    #: A value that the statistic never falls below.
+    _floor = -np.inf
+
+    def sf(self, x: ArrayLike) -> Any:
+        """Return ``P(T > x)``.
+
+        Parameters
+        ----------
+        x : array-like
+            Values of the statistic.
+
+        Returns
+        -------
+        float or ndarray
+            The upper tail probabilities.
+        """
+        x = as_floats("x", x)
+        if np.isnan(x).any():
+            raise ValueError("x contains NaN; pass values of the statistic.")
+        result = np.where(x == np.inf, 0.0, 1.0)
+        inside = np.isfinite(x) & (x >= self._floor)
+        distinct, inverse = np.unique(x[inside], return_inverse=True)
+        result[inside] = self._sf_sorted(distinct)[inverse]
+        return result[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return ``P(T <= x)``.
+
+        Parameters
+        ----------
+        x : array-like
+            Values of the statistic.
+
+        Returns
+        -------
+        float or ndarray
+            The lower tail probabilities, as ``1 - sf(x)``.
+        """
+        return 1 - self.sf(x)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """Return the critical value: the smallest ``x`` with ``sf(x) <= q``.
+
+        Parameters
+        ----------
+        q : array-like
+            Upper tail probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            The values of the statistic.
+        """
+        q = _check_probabilities(q)
+        return np.reshape([self._isf(level) for level in q.ravel()], q.shape)[()]
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Return the quantile: the smallest ``x`` with ``cdf(x) >= q``.
+
+        Parameters
+        ----------
+        q : array-like
+            Lower tail probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            The values of the statistic.
+        """
+        return self.isf(1 - _check_probabilities(q))
+
+    @abstractmethod
+    def _sf(self, x: float) -> float:
+        """Return ``P(T > x)`` for a finite `x` at or above the floor."""
+
+    def _sf_sorted(self, x: Array) -> Array:
+        return np.array([self._sf(value) for value in x.tolist()])
+
+    def _isf(self, q: float) -> float:
+        if q in (0, 1):
+            return self._floor if q else np.inf
+        return invert_tail(self._sf, q, self._floor)
+
+
+def _check_probabilities(q: ArrayLike) -> Array:
+    q = as_floats("q", q)
+    bad = ~((q >= 0) & (q <= 1))
+    if bad.any():
+        raise ValueError(f"q must be a probability in [0, 1]; got {q[bad][0]:g}.")
+    return q
+
+
+def pvalue(law: NullDistribution, statistic: ArrayLike) -> Any:
+    """Return ``P(T >= statistic)``, which exceeds ``sf`` where the law has an atom."""
+    x = np.asarray(statistic)
+    return law.sf(np.minimum(x - _ATOM_WIDTH, x * (1 - _ATOM_WIDTH)))
+
+
+def invert_tail(sf: Callable[[float], float], q: float, floor: float) -> float:
+    """Return the smallest ``x >= floor`` with ``sf(x) <= q``, for `q` in (0, 1)."""
+
+    @cache
+    def excess(t: float) -> float:
+        return float(np.log(max(sf(max(float(np.sinh(t)), floor)), 5e-324)) - np.log(q))
+
+    bottom, top = max(float(np.arcsinh(floor)), -700), 700
+    low = high = max(2.0, bottom)
+    step = 0.3
+    while excess(high) > 0:
+        if high == top:
+            return np.inf
+        low, high, step = high, min(high + step, top), 2 * step
+    while excess(low) <= 0:
+        if low == bottom:
+            return floor
+        low, high, step = max(low - step, bottom), low, 2 * step
+    root = brentq(excess, low, high, xtol=_ROOT_TOLERANCE, maxiter=200)
+    return float(np.sinh(root + 2 * _ROOT_TOLERANCE))  # to the right of any atom

@@ -1,0 +1,69 @@
+"""Exact finite-sample laws, from the boundaries of a statistic."""
+
+import numpy as np
+from scipy.special import logit
+
+from skgof._base.types import Array
+from skgof._null.crossing import crossing_probability
+from skgof._null.distribution import NullDistribution
+from skgof._null.shared import MANY, Cells, shared_sf
+from skgof._statistics.statistic import Boundary, PointwiseStatistic, Statistic
+
+MAX_ONE_SIDED = 10**9
+MAX_TWO_SIDED = 10**6
+
+
+class ExactLaw(NullDistribution):
+    """The law of ``statistic(U)``, or of its maximum with ``mirror(1 - U)``."""
+
+    def __init__(self, statistic: Statistic, mirror: Statistic | None = None) -> None:
+        self._statistic, self._mirror = statistic, mirror
+        self._floor = statistic.floor if mirror is None else 0.0
+        limit = MAX_ONE_SIDED if mirror is None else MAX_TWO_SIDED
+        if statistic.n > limit:
+            kind = "one-sided" if mirror is None else "alternative='two-sided'"
+            raise ValueError(
+                f"The exact {kind} law is limited to n <= {limit:,}; got "
+                f"n = {statistic.n:,}. Use the limit law, with method='asymptotic'."
+            )
+
+    def _sf(self, x: float) -> float:
+        mirror = None if self._mirror is None else self._mirror.boundary(x)
+        return crossing_probability(self._statistic.n, self._statistic.boundary(x), mirror)
+
+    def _sf_sorted(self, x: Array) -> Array:
+        cells = self._cells() if len(x) >= MANY else None
+        return super()._sf_sorted(x) if cells is None else shared_sf(self._sf, x, cells)
+
+    def _cells(self) -> Cells | None:
+        """Place the kinks: one more rank enters when ``x`` is a term at the right end."""
+        statistic = self._statistic
+        if self._mirror is not None or not isinstance(statistic, PointwiseStatistic):
+            return None
+        n, end = statistic.n, statistic.interval[1]
+        # Past the last kink, any cells will do: widen them geometrically.
+        if end == 1:
+            return Cells(lambda k: np.sinh(k / 50), -500, 15_000, 1e-7)
+
+        def edge(k: Array) -> Array:
+            term = statistic.term(np.minimum(k, n), np.full(k.shape, np.log(end)))
+            return term * np.exp(np.maximum(k - n, 0) / 50)
+
+        return Cells(edge, int(n * end), n + 15_000, 1e-7)
+
+
+class EmpiricalLaw(ExactLaw):
+    """The law of Remark 3.1's statistic, which counts as 0 where ``F_n`` is 0 or 1."""
+
+    def _sf(self, x: float) -> float:
+        n, (start, _) = self._statistic.n, self._statistic.interval
+        if x < 0:
+            # Only a sample with a point before the interval can stay below 0.
+            none_before = Boundary(n, n - 1, float(logit(1 - start)), np.asarray)
+            return crossing_probability(n, self._statistic.boundary(x), none_before)
+        total = super()._sf(x)
+        for side in (self._statistic, self._mirror):
+            # A sample wholly before the interval is below the bounds, yet scores 0.
+            if side is not None and side.boundary(x).first <= n:
+                total -= side.interval[0] ** n
+        return max(total, 0.0)

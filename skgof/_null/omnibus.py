@@ -1,0 +1,66 @@
+"""The omnibus statistic, which lives here because it is made of null laws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skgof._base.types import Array
+from skgof._null.distribution import pvalue
+from skgof._null.exact import ExactLaw
+from skgof._null.shared import Cells
+from skgof._statistics.statistic import CERTAIN, Boundary, Statistic, Tail
+
+
+@dataclass
+class Omnibus(Statistic):
+    """Minus the log of the smallest of its members' exact p-values."""
+
+    members: tuple[Statistic, ...]
+
+    def __post_init__(self) -> None:
+        self.n, self.interval = self.members[0].n, self.members[0].interval
+
+    def parts(self, tail: Tail) -> Array:
+        """Evaluate each member."""
+        return np.concatenate([member.parts(tail) for member in self.members], axis=1)
+
+    def combine(self, parts: Array) -> tuple[Array, Array]:
+        """Calibrate each member once for all rows, and keep the strongest."""
+        laws = map(ExactLaw, self.members)
+        levels = np.transpose([pvalue(law, parts[:, k, 0]) for k, law in enumerate(laws)])
+        best = np.arange(len(parts)), levels.argmin(axis=1)
+        with np.errstate(divide="ignore"):
+            return 0.0 - np.log(levels[best]), parts[..., 1][best]
+
+    def evaluate(self, tail: Tail) -> tuple[Array, Array]:
+        """Return the statistic, located where the strongest member peaks."""
+        return self.combine(self.parts(tail))
+
+    def boundary(self, x: float) -> Boundary:
+        """Return the envelope of the members' boundaries at level ``exp(-x)``."""
+        if x < 0:
+            return CERTAIN
+        level = float(np.clip(np.exp(-x), 1e-300, 1 - 1e-9))
+        each = [m.boundary(ExactLaw(m).isf(level)) for m in self.members]
+
+        def envelope(ranks: Array) -> Array:
+            bounds = np.full(len(ranks), -np.inf)
+            for one in each:
+                bound = ranks >= one.first
+                bounds[bound] = np.maximum(bounds[bound], one.logit(ranks[bound]))
+            return bounds
+
+        first, last = min(one.first for one in each), min(one.last for one in each)
+        return Boundary(first, last, each[0].cap, envelope)
+
+
+class OmnibusLaw(ExactLaw):
+    """The exact law of `Omnibus`."""
+
+    def _sf(self, x: float) -> float:
+        # Beyond this the members' levels underflow.
+        return super()._sf(x) if x < 680 else 0.0
+
+    def _cells(self) -> Cells:
+        """Smooth over the kinks: the members' interleave, and cannot be placed."""
+        return Cells(lambda k: np.sinh(k / 200), 0, 1400, 1e-4)

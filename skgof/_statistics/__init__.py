@@ -1,0 +1,1 @@
+"""Sup-functionals: a value for sorted p-values, and the boundary for a value."""

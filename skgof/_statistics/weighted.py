@@ -1,0 +1,192 @@
+"""Suprema of the weighted empirical process: CsCsHM and Higher Criticism."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from skgof._base.special import log_complement
+from skgof._base.types import Array, ArrayFunction, Interval
+from skgof._statistics.statistic import (
+    CERTAIN,
+    Boundary,
+    PointwiseStatistic,
+    Statistic,
+    Tail,
+)
+from skgof._statistics.weights import LOGIT_LIMIT, StandardDeviation, Weight
+
+_GRID_SIZE = 1025
+_IRREGULAR_GRID_SIZE = 65537
+
+
+@dataclass(frozen=True)
+class _Weighted:
+    n: int
+    interval: Interval
+    weight: Weight
+    #: Use ``q(1 - u)``: the statistic of ``1 - U``, which is the "less" side of ``U``.
+    mirrored: bool = False
+
+    def log_q(self, log_u: Array, log_v: Array) -> Array:
+        """Return the log weight at ``u = 1 - v``."""
+        return self.weight._log(*((log_v, log_u) if self.mirrored else (log_u, log_v)))
+
+
+@dataclass(frozen=True)
+class WeightedSupremum(_Weighted, PointwiseStatistic):
+    """``sup sqrt(n) (F_n(u) - u) / q(u)`` over the interval."""
+
+    def term(self, rank: Array, log_u: Array) -> Array:
+        """Return the weighted excess of the empirical CDF."""
+        log_q = self.log_q(log_u, log_complement(log_u))
+        with np.errstate(over="ignore"):
+            return (rank / self.n - np.exp(log_u)) * np.exp(0.5 * np.log(self.n) - log_q)
+
+    @cached_property
+    def _regular(self) -> bool:
+        return self.weight._regular
+
+    def stride(self, width: int) -> int:
+        """Visit every rank if the terms are not monotone."""
+        return super().stride(width) if self._regular else 1
+
+    def evaluate(self, tail: Tail) -> tuple[Array, Array]:
+        """Also search between the observations, if the weight allows a peak there."""
+        value, where = super().evaluate(tail)
+        if not self._regular:
+            log_u = log_expit(self._grid[0])
+            counts = np.arange(self.n + 1.0)
+            scale = np.sqrt(self.n) / self._grid[2]
+            for row, log_p in enumerate(tail.log_p(tail.keys)):
+                below = counts[np.searchsorted(log_p, log_u)]
+                between = (below / self.n - self._grid[1]) * scale
+                if between.max() > value[row]:
+                    value[row], where[row] = between.max(), log_u[between.argmax()]
+        return value, where
+
+    def _q(self, logits: Array) -> Array:
+        return np.exp(self.log_q(log_expit(logits), log_expit(-logits)))
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Array, Array]:
+        """Logits that span the interval, with ``u`` and ``q(u)`` at each."""
+        ends = np.arcsinh(np.clip(logit(self.interval), -LOGIT_LIMIT, LOGIT_LIMIT))
+        size = _GRID_SIZE if self._regular else _IRREGULAR_GRID_SIZE
+        logits = np.sinh(np.linspace(ends[0], ends[1], size))
+        return logits, expit(logits), self._q(logits)
+
+    def boundary(self, x: float) -> Boundary:
+        """Rank ``j`` is bounded by the last ``u`` with ``n u + x sqrt(n) q(u) < j``."""
+        n, reach = self.n, x * np.sqrt(self.n)
+        logits, u, q = self._grid
+        with np.errstate(over="ignore"):
+            allowed = np.minimum.accumulate((n * u + reach * q)[::-1])[::-1]
+        if x < self.floor or allowed[0] < 0:
+            return CERTAIN
+
+        def bounds(ranks: Array) -> Array:
+            def slack(s: Array) -> Array:
+                # Counting from the nearer end keeps the digits of 1 - u.
+                near = n * expit(-np.abs(s))
+                return np.where(s < 0, near - ranks, n - ranks - near) + reach * self._q(s)
+
+            cell = np.clip(np.searchsorted(allowed, ranks), 1, len(logits) - 1)
+            return _bracketed_roots(slack, logits[cell - 1], logits[cell])
+
+        first, last = int(min(allowed[0], n)) + 1, int(min(allowed[-1], n))
+        return Boundary(first, last, float(logit(self.interval[1])), bounds)
+
+
+def _bracketed_roots(function: ArrayFunction, a: Array, b: Array) -> Array:
+    """Solve many equations at once by the Anderson-Björck form of false position."""
+    fa, fb = function(a), function(b)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for _ in range(100):
+            share = np.where(fa == fb, 0, np.clip(fb / (fb - fa), 0, 1))
+            step = share * (a - b)
+            if np.all(np.abs(step) <= 4e-15 * (1 + np.abs(b))):
+                break
+            c = b + step
+            fc = function(c)
+            kept = (fc < 0) == (fb < 0)
+            damping = np.where(np.abs(fc) < np.abs(fb), 1 - fc / fb, 0.5)
+            a, fa = np.where(kept, a, b), np.where(kept, fa * damping, fb)
+            b, fb = c, fc
+    return b + step
+
+
+@dataclass(frozen=True)
+class RankedCriticism(WeightedSupremum):
+    """HC*: Higher Criticism between ``U_(1)`` and ``U_(top + 1)``, so on `top` ranks."""
+
+    weight: Weight = field(default_factory=StandardDeviation)
+    top: int = 1
+
+    @property
+    def needs(self) -> tuple[int, float]:
+        """The range is one of ranks, wherever the p-values lie."""
+        return self.top, 0
+
+    @property
+    def floor(self) -> float:
+        """The range leaves out ``u = 0``, so the statistic can be negative."""
+        return -np.inf
+
+    def evaluate(self, tail: Tail) -> tuple[Array, Array]:
+        """Take the supremum over the first `top` ranks."""
+        return super().evaluate(replace(tail, keys=tail.keys[:, : self.top]))
+
+    def boundary(self, x: float) -> Boundary:
+        """Solve the quadratic ``n (j/n - u)**2 = x**2 u (1 - u)``."""
+
+        def bounds(ranks: Array) -> Array:
+            share, y = ranks / self.n, abs(x) / np.sqrt(self.n)
+            root = np.log(y + np.hypot(y, 2 * np.sqrt(share * (1 - share))))
+            if x >= 0:
+                return 2 * (np.log(2 * share) - root)
+            return 2 * (root - np.log(2 * (1 - share)))
+
+        cap = float(bounds(np.array([self.top]))[0])
+        return Boundary(1, self.top - 1, cap, bounds)
+
+
+@dataclass(frozen=True)
+class EmpiricalSupremum(_Weighted, Statistic):
+    """Remark 3.1: ``q(F_n(u))`` in the denominator, and 0 where ``F_n`` is 0 or 1."""
+
+    @cached_property
+    def _steps(self) -> tuple[Array, Array]:
+        """The inner values of ``F_n``, and ``q(F_n) / sqrt(n)`` at each."""
+        share = np.arange(1, self.n) / self.n
+        log_q = self.log_q(np.log(share), np.log1p(-share))
+        return share, np.exp(log_q) / np.sqrt(self.n)
+
+    def evaluate(self, tail: Tail) -> tuple[Array, Array]:
+        """Take each step of ``F_n`` at its left end; `tail` holds the whole sample."""
+        low, high = self.log_ends()
+        share, unit = self._steps
+        edges = np.pad(tail.log_p(tail.keys), [(0, 0), (1, 1)], constant_values=(-np.inf, 0))
+        left, right = np.maximum(edges[:, :-1], low), np.minimum(edges[:, 1:], high)
+        values = np.pad((share - np.exp(left[:, 1:-1])) / unit, [(0, 0), (1, 1)])
+        values[left >= right] = -np.inf
+        best = np.arange(len(values)), values.argmax(axis=1)
+        return values[best], left[best]
+
+    def boundary(self, x: float) -> Boundary:
+        """Bound rank ``j`` by ``j/n - x q(j/n) / sqrt(n)``, for ``x >= 0``."""
+        (a, b), (share, unit) = self.interval, self._steps
+        if x < self.floor:
+            return CERTAIN
+        raw = np.r_[share - x * unit, 0 if x >= 0 else 1]
+        bounds = np.maximum.accumulate(raw)
+        if a > 0 and np.any(np.clip(raw, a, b)[:-1] < np.clip(bounds, a, b)[:-1]):
+            raise ValueError(
+                "weight rises too steeply for an exact law with standardize='empirical' "
+                "on this interval. Use standardize='null' or interval=(0, 1)."
+            )
+        first, last = np.searchsorted(bounds, a, "right") + 1, np.searchsorted(bounds, b)
+        return Boundary(
+            int(first), int(last), float(logit(b)), lambda j: logit(bounds[j.astype(int) - 1])
+        )
