@@ -1,0 +1,1 @@
+"""Tests, thresholds, bands and power, as plain functions."""

@@ -1,0 +1,156 @@
+"""The test for any signal among independent p-values."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skgof._base.checks import as_floats, check_alpha0, check_choice
+from skgof._base.types import Array
+from skgof._inference.pvalues import PValues
+from skgof._null.catalog import METHODS, Family
+from skgof._null.distribution import pvalue
+from skgof._statistics.statistic import Tail
+from skgof._statistics.weights import WeightLike
+
+_BLOCK = 2**19
+
+
+@dataclass(frozen=True)
+class SparseSignalResult:
+    """The result of `sparse_signal_test`; the fields are arrays for several sets.
+
+    Attributes
+    ----------
+    statistic : float or ndarray
+        The statistic. It is infinite if a p-value is 0.
+    pvalue : float or ndarray
+        The chance of a statistic at least this large when there is no signal.
+    statistic_location : float or ndarray
+        The p-value, or the end of the search range, at which the supremum is attained.
+    n : int or ndarray
+        The number of p-values used.
+
+    Examples
+    --------
+    >>> from skgof import sparse_signal_test
+    >>> sparse_signal_test([0.001, 0.4, 0.7]).n
+    3
+    """
+
+    statistic: Any
+    pvalue: Any
+    statistic_location: Any
+    n: Any
+
+
+def detection_family(statistic: str, alpha0: float, weight: WeightLike) -> Family:
+    """Return the one-sided statistic on (0, alpha0)."""
+    return Family(statistic, (0, check_alpha0(alpha0)), weight)
+
+
+def evaluate_sets(family: Family, sets: PValues) -> tuple[Array, Array]:
+    """Return each set's statistic and the p-value at which it is attained."""
+    value, log_location = np.empty((2, len(sets.n)))
+    step = max(_BLOCK // sets.keys.shape[1], 1)
+    for n in np.unique(sets.n).tolist():
+        rows, statistic = np.flatnonzero(sets.n == n), family.sides(n)["greater"]
+        parts = []
+        for start in range(0, len(rows), step):
+            keys = sets.smallest(rows[start : start + step], *statistic.needs)
+            parts.append(statistic.parts(Tail(keys, sets.scale.log_p)))
+        value[rows], log_location[rows] = statistic.combine(np.concatenate(parts))
+    return value, np.exp(log_location)
+
+
+def set_pvalues(family: Family, method: str, n: Array, statistic: Array) -> Array:
+    """Return the p-value of each set's statistic; sets of one size share a law."""
+    result = np.empty(len(n))
+    for size in np.unique(n).tolist():
+        result[n == size] = pvalue(family.law(size, method), statistic[n == size])
+    return result
+
+
+def critical_values(family: Family, method: str, n: Array, alpha: float) -> Array:
+    """Return the critical value for each set size in `n`."""
+    sizes, inverse = np.unique(n, return_inverse=True)
+    return np.array([family.law(size, method).isf(alpha) for size in sizes.tolist()])[inverse]
+
+
+def sparse_signal_test(
+    pvalues: ArrayLike,
+    *,
+    statistic: str = "cscshm",
+    alpha0: float = 0.1,
+    weight: WeightLike = "efkp",
+    method: str = "exact",
+    scale: str = "p",
+    nan_policy: str = "raise",
+    axis: int | None = -1,
+) -> SparseSignalResult:
+    """Test whether a set of p-values holds more small ones than chance would give.
+
+    The null hypothesis is that the p-values are independent and uniform. For
+    correlated features use ``CsCsHMDetector().fit(X, y)``, which permutes.
+
+    Parameters
+    ----------
+    pvalues : array-like
+        One set of p-values, or one set along `axis` for each other index.
+    statistic : {"cscshm", "hc", "hc+", "hc*", "berk-jones", "omnibus"}, default="cscshm"
+        With ``F`` the empirical CDF of the p-values, and suprema over (0, `alpha0`):
+
+        - "cscshm": ``sup sqrt(n) (F(u) - u) / q(u)``.
+        - "hc": Higher Criticism, where ``q(u) = sqrt(u (1-u))``.
+        - "hc+": "hc" over ``(1/n, alpha0)``.
+        - "hc*": "hc" between the smallest p-value and that of rank ``floor(alpha0 n)``.
+        - "berk-jones": the largest binomial log likelihood ratio of ``F(u) > u``.
+        - "omnibus": minus the log of the smaller exact p-value of "cscshm" and
+          "berk-jones". Use it when you cannot say how sparse the signal is.
+    alpha0 : float, default=0.1
+        The end of the search range, in (0, 1].
+    weight : "efkp", Weight or callable, default="efkp"
+        The weight ``q`` of "cscshm" and "omnibus"; see `skgof.weights`.
+    method : {"exact", "asymptotic", "published"}, default="exact"
+        The null law; see `null_distribution`. The last two give too many false alarms.
+    scale : {"p", "log", "-log10", "z", "z-upper"}, default="p"
+        What the values are: p-values, their natural logs, minus their base-10 logs,
+        or z-scores tested on both sides or on the upper one.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or leave them out.
+    axis : int or None, default=-1
+        The axis along which a set lies. None pools all values.
+
+    Returns
+    -------
+    SparseSignalResult
+        With ``statistic``, ``pvalue``, ``statistic_location`` and ``n``.
+
+    See Also
+    --------
+    select_features : Choose the features, once signal is found.
+
+    Examples
+    --------
+    >>> from skgof import sparse_signal_test
+    >>> result = sparse_signal_test([0.0001, 0.002, 0.2, 0.35, 0.5, 0.8, 0.9])
+    >>> print(f"{result.statistic:.2f} {result.pvalue:.5f}")
+    25.35 0.00070
+    """
+    family = detection_family(statistic, alpha0, weight)
+    check_choice("method", method, METHODS)
+    values = np.atleast_1d(as_floats("pvalues", pvalues))
+    if axis is not None and not (isinstance(axis, Integral) and -values.ndim <= axis < values.ndim):
+        raise ValueError(
+            f"axis must be None or an axis of pvalues, of shape {values.shape}; got {axis!r}."
+        )
+    values = values.reshape(-1) if axis is None else np.moveaxis(values, axis, -1)
+    shape = values.shape[:-1]
+    if values.ndim > 2 and values.size:
+        values = values.reshape(-1, values.shape[-1])
+    sets = PValues.check("pvalues", values, scale, nan_policy)
+    value, location = evaluate_sets(family, sets)
+    fields = value, set_pvalues(family, method, sets.n, value), location, sets.n
+    return SparseSignalResult(*(a.reshape(shape) if shape else a.item() for a in fields))

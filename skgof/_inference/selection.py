@@ -1,0 +1,266 @@
+"""Where to cut a ranking of p-values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skgof._base.checks import (
+    as_vector,
+    check_alpha0,
+    check_choice,
+    check_integer,
+    check_number,
+    warn,
+)
+from skgof._base.types import Array
+from skgof._inference.pvalues import PValues
+from skgof._statistics.statistic import whole_share
+from skgof._statistics.weights import StandardDeviation, WeightLike, check_weight
+
+RULES = ("cscshm", "hc", "fdr")
+_CHUNK = 2**14
+
+
+@dataclass(frozen=True)
+class SelectionResult:
+    """The result of `select_features`.
+
+    Attributes
+    ----------
+    support : ndarray of bool
+        True for the kept p-values, in input order.
+    threshold : float
+        The largest kept p-value, as a probability whatever the input's scale; 0 if
+        none is kept.
+    n_selected : int
+        The number kept.
+    at_limit : bool
+        Whether the cut sits at the end of the search range, so that ``alpha0``, not the
+        data, set the size.
+    statistic : float
+        The peak of the selection curve, ``sqrt(n) (i/n - p_(i)) / q(i/n)``.
+
+    Examples
+    --------
+    >>> from skgof import select_features
+    >>> select_features([0.5, 0.001, 0.9]).support
+    array([False,  True, False])
+    """
+
+    support: Array
+    threshold: float
+    n_selected: int
+    at_limit: bool
+    statistic: float
+
+
+class Ranking:
+    """The head of one sorted set of p-values, read as far as it is needed.
+
+    Neighbours whose keys differ by a relative `tolerance` or less are tied. Computed
+    scores need this, as rounding depends on a column's place in the matrix.
+    """
+
+    def __init__(self, pvalues: PValues, tolerance: float = 0) -> None:
+        self.n, self.keys, self.scale = int(pvalues.n[0]), pvalues.keys[0], pvalues.scale
+        self._pvalues, self._tolerance = pvalues, tolerance
+        self._sorted, self._ends = np.empty(0), np.empty(0, bool)
+
+    def head(self, count: int) -> tuple[Array, Array]:
+        """Return the `count` smallest keys, and whether each is the last of its ties."""
+        count = max(min(count, self.n), 0)
+        if len(self._ends) < count:
+            keys = self._pvalues.smallest(np.zeros(1, int), min(count + 1, self.n))[0]
+            limit = keys[:-1]
+            if self._tolerance:
+                limit = limit + self._tolerance * np.clip(np.abs(limit), 1, 1e300)
+            self._sorted = keys
+            self._ends = np.append(keys[1:] > limit, np.ones(int(len(keys) == self.n), bool))
+        return self._sorted[:count], self._ends[:count]
+
+    def round_down(self, size: int) -> int:
+        """Return the largest size up to `size` that splits no ties."""
+        ends = self.head(size)[1][::-1]
+        return len(ends) - int(ends.argmax()) if ends.any() else 0
+
+    def round_up(self, size: int) -> int:
+        """Return the smallest size from `size` on that splits no ties."""
+        if size == 0 or size >= self.n:
+            return min(size, self.n)
+        if self.head(size)[1][-1]:
+            return size
+        return size + int(self.head(self.n)[1][size - 1 :].argmax())
+
+    def key(self, size: int) -> float:
+        """Return the largest key among the first `size`; NaN, which admits none, for 0."""
+        return float(self.head(size)[0][-1]) if size else np.nan
+
+    def ranks(self) -> Array:
+        """Return each p-value's rank, the highest of its ties; omitted ones come last."""
+        keys, ends = self.head(self.n)
+        return np.r_[np.flatnonzero(ends) + 1, len(self.keys)][
+            np.searchsorted(keys[ends], self.keys)
+        ]
+
+    def support(self, size: int) -> Array:
+        """Return the mask of the first `size` p-values."""
+        return self.keys <= self.key(size)
+
+
+class Rule:
+    """A selection rule with all its options checked."""
+
+    def __init__(
+        self,
+        rule: str,
+        alpha0: float,
+        weight: WeightLike,
+        fdr: float,
+        min_features: int,
+        max_features: int | None,
+    ) -> None:
+        self.name, self.alpha0 = check_choice("rule", rule, RULES), check_alpha0(alpha0)
+        given = check_weight(weight)
+        self.weight = StandardDeviation() if rule == "hc" else given
+        self.fdr = check_number("fdr", fdr)
+        self.fewest, self.most = check_integer("min_features", min_features, 0), max_features
+        if (
+            max_features is not None
+            and check_integer("max_features", max_features, 1) < self.fewest
+        ):
+            raise ValueError(
+                f"min_features={min_features} exceeds max_features={max_features}; "
+                "lower the one or raise the other."
+            )
+
+    def limit(self, n: int) -> int:
+        """Return the last rank of the search range."""
+        return max(min(max(whole_share(self.alpha0, n), 1), n - 1), 0)
+
+    def curve(self, ranks: Array, p: Array, n: int) -> Array:
+        """Return ``sqrt(n) (i/n - p) / q(i/n)`` at ranks below `n`."""
+        share = ranks / n
+        log_q = self.weight._log(np.log(share), np.log1p(-share))
+        return (share - p) * np.exp(0.5 * np.log(n) - log_q)
+
+    def cut(self, ranking: Ranking) -> tuple[int, bool, float]:
+        """Return the rule's own size, whether it is at the limit, and the curve's peak."""
+        n, limit = ranking.n, self.limit(ranking.n)
+        keys, ends = ranking.head(limit)
+        size, peak = 0, -np.inf
+        for start in range(0, limit, _CHUNK):
+            run = slice(start, min(start + _CHUNK, limit))
+            values = self.curve(np.arange(run.start, run.stop) + 1.0, ranking.scale.p(keys[run]), n)
+            values[~ends[run]] = -np.inf
+            if values.max() > peak:
+                size, peak = start + int(values.argmax()) + 1, float(values.max())
+        statistic = peak if size else 0.0
+        if self.name == "fdr":
+            return self._step_up(ranking), False, statistic
+        if n == 0 or size < ranking.round_down(limit) or size == limit > 0:
+            return size, size == limit > 0, statistic
+        # The next ties outrun the range. They are kept only if nothing comes before.
+        beyond = ranking.round_up(size + 1)
+        p = ranking.scale.p(np.array([ranking.key(beyond)]))
+        if size == 0:
+            kept = bool(p[0] < beyond / n - 1e-12)
+            return beyond * kept, kept, statistic
+        return size, beyond < n and bool(self.curve(np.r_[beyond], p, n)[0] > peak), statistic
+
+    def _step_up(self, ranking: Ranking) -> int:
+        """Apply Benjamini and Hochberg's procedure over all ranks."""
+        count = np.count_nonzero(ranking.keys <= ranking.scale.cutoff(self.fdr))
+        p = ranking.scale.p(ranking.head(int(count))[0])
+        passed = np.flatnonzero(p * ranking.n <= self.fdr * np.arange(1, len(p) + 1) * (1 + 1e-14))
+        return ranking.round_up(int(passed[-1]) + 1) if len(passed) else 0
+
+    def bound(self, ranking: Ranking, size: int) -> int:
+        """Move a size within `min_features` and `max_features`; the maximum wins."""
+        size = ranking.round_up(max(size, self.fewest))
+        return size if self.most is None or size <= self.most else ranking.round_down(self.most)
+
+    def select(
+        self, ranking: Ranking, blocks: Ranking | None = None, detected: bool = True
+    ) -> SelectionResult:
+        """Cut the ranking of the features, or that of their `blocks` if given."""
+        wanted, at_limit, statistic = self.cut(blocks or ranking)
+        if blocks is not None:
+            wanted = int(np.count_nonzero(ranking.keys <= blocks.key(wanted)))
+        size = self.bound(ranking, wanted if detected else 0)
+        at_limit = at_limit and detected and size == wanted
+        threshold = float(ranking.scale.p(np.array([ranking.key(size)]))[0]) if size else 0.0
+        if size == 0 and ranking.n > 0:
+            self._warn_empty(tied=self.fewest > 0 or (detected and wanted > 0))
+        return SelectionResult(ranking.support(size), threshold, size, at_limit, statistic)
+
+    def _warn_empty(self, tied: bool) -> None:
+        cause = "no signal was found. Set min_features=1 to keep the best one."
+        if tied:
+            cause = f"more than max_features={self.most} share the best p-value. Raise it."
+        warn(f"No features were selected: {cause}")
+
+
+def select_features(
+    pvalues: ArrayLike,
+    *,
+    rule: str = "cscshm",
+    alpha0: float = 0.1,
+    weight: WeightLike = "efkp",
+    fdr: float = 0.05,
+    min_features: int = 1,
+    max_features: int | None = None,
+    scale: str = "p",
+    nan_policy: str = "raise",
+) -> SelectionResult:
+    """Choose the p-values to keep.
+
+    The rule keeps the ``k`` smallest, where ``k`` maximises ``(i/n - p_(i)) / q(i/n)``
+    over the ranks ``i <= max(1, floor(alpha0 n))`` with ``i < n``. It selects on pure
+    noise too; `sparse_signal_test` says whether there is anything to find.
+
+    Parameters
+    ----------
+    pvalues : array-like of shape (n,)
+        The p-values.
+    rule : {"cscshm", "hc", "fdr"}, default="cscshm"
+        "cscshm" takes ``q`` from `weight`. "hc" is Higher Criticism thresholding, with
+        ``q(u) = sqrt(u (1-u))``. "fdr" is Benjamini-Hochberg, over all ranks.
+    alpha0 : float, default=0.1
+        The share of the ranks to search, in (0, 1].
+    weight : "efkp", Weight or callable, default="efkp"
+        The weight ``q``; see `skgof.weights`.
+    fdr : float, default=0.05
+        The false discovery rate of ``rule="fdr"``.
+    min_features : int, default=1
+        Keep at least this many. Pass 0 for plain Benjamini-Hochberg.
+    max_features : int, optional
+        Keep at most this many.
+    scale : {"p", "log", "-log10", "z", "z-upper"}, default="p"
+        What the values are; see `sparse_signal_test`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or neither count nor keep them.
+
+    Returns
+    -------
+    SelectionResult
+        With ``support``, ``threshold``, ``n_selected``, ``at_limit`` and ``statistic``.
+
+    Notes
+    -----
+    Tied p-values share their highest rank and stay or go together. Ties that reach
+    past the search range are kept only if they are the smallest p-values of all.
+    Ties may carry the size above `min_features`, but never above `max_features`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skgof import select_features
+    >>> p = np.r_[np.geomspace(1e-9, 1e-6, 20), np.linspace(0.005, 1, 980)]
+    >>> result = select_features(p)
+    >>> result.n_selected, result.at_limit
+    (20, False)
+    """
+    chosen = Rule(rule, alpha0, weight, fdr, min_features, max_features)
+    values = PValues.check("pvalues", as_vector("pvalues", pvalues), scale, nan_policy)
+    return chosen.select(Ranking(values))
