@@ -1,0 +1,1 @@
+"""From ``X, y`` to one log p-value per feature."""

@@ -1,0 +1,60 @@
+"""Donoho and Jin's thresholded linear discriminant, for any number of classes."""
+
+import numpy as np
+from scipy import sparse
+
+from skgof._base.types import Array, Matrix
+from skgof._scores.moments import ClassMoments
+from skgof._scores.summaries import divide
+
+THRESHOLDINGS = ("clip", "hard", "soft")
+
+#: A feature that is constant within the classes keeps this share of its variance.
+_SMALLEST_WITHIN_SHARE = 1e-8
+
+
+def _effects(moments: ClassMoments) -> tuple[Array, Array, Array]:
+    """Return the standardised class offsets, the pooled SD, and ``z = sqrt(F)``."""
+    part = moments.partition()
+    squares = np.maximum(part.residual, _SMALLEST_WITHIN_SHARE * part.explained)
+    variance = divide(squares, part.df_residual) * part.tested
+    offsets = divide(moments.mean - moments.grand_mean, np.sqrt(variance)) * (moments.count > 0)
+    z = np.sqrt(divide(divide(part.explained, part.df_explained), variance))
+    return offsets, np.sqrt(variance) * moments.unit, z
+
+
+def fill_missing(X: Matrix, centre: Array) -> Matrix:
+    """Return X with each NaN replaced by its column's `centre`."""
+    if X.dtype.kind != "f" or not np.isnan(X.data if sparse.issparse(X) else X).any():
+        return X
+    if not sparse.issparse(X):
+        return np.where(np.isnan(X), centre, X)
+    X = X.tocsr().astype(np.float64)
+    X.data = np.where(np.isnan(X.data), centre[X.indices], X.data)
+    return X
+
+
+def discriminant(
+    X: Matrix, codes: Array, moments: ClassMoments, support: Array, thresholding: str
+) -> tuple[Array, Array, Array]:
+    """Return the coefficients and intercepts, a row per class, and the column means.
+
+    A kept feature has the weight ``sign(z)``, ``z`` or ``sign(z) (|z| - t)``, where ``t``
+    is the largest ``|z|`` that was dropped. One common factor then makes the scores
+    log odds: it is linear discriminant analysis on the scores themselves, and so allows
+    for correlation among the kept features.
+    """
+    offsets, spread, z = _effects(moments)
+    cut = z[~support].max(initial=0)
+    weight = {"clip": np.sign(z), "hard": z, "soft": np.maximum(z - cut, 0)}[thresholding]
+    shrunk = offsets * divide(weight, z) * support
+    coef, separation = divide(shrunk, spread), (shrunk * offsets).sum(axis=1)
+    centre = moments.origin + moments.grand_mean * moments.unit
+    kept = np.flatnonzero(support)
+    scores = fill_missing(X[:, kept], centre[kept]) @ coef[:, kept].T
+    counts = np.bincount(codes)
+    class_means = np.array([scores[codes == k].mean(axis=0) for k in range(len(counts))])
+    noise = ((scores - class_means[codes]) ** 2).sum(axis=0) / (len(codes) - len(counts))
+    noise = np.maximum(noise, _SMALLEST_WITHIN_SHARE * (shrunk**2).sum(axis=1))
+    factor = divide(counts @ separation, counts @ noise)
+    return factor * coef, -factor * (coef @ centre + separation / 2), centre

@@ -1,0 +1,173 @@
+"""Moments of each column against the target, which merge across batches of rows.
+
+All are moments of ``(X - origin) / unit``, so that offsets and units cost no digits.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skgof._base.types import Array, Matrix
+from skgof._scores.columns import (
+    CANCELLATION,
+    Block,
+    Columns,
+    careful_blocks,
+    half_difference,
+    power_of_two,
+    quick_sums,
+)
+from skgof._scores.summaries import Columnwise, Partition, divide, repeated
+from skgof._scores.target import indicators
+
+
+@dataclass
+class _Moments(Columnwise):
+    origin: Array
+    unit: Array
+    count: Array
+    mean: Array
+    #: Squares about the class means, or about the regression line.
+    residual: Array
+
+    def _extent(self) -> Array:
+        squares = np.atleast_2d(self.residual + self.mean**2)
+        return self.unit * np.sqrt(squares.max(axis=0))
+
+    def _align(self, other: "_Moments") -> tuple[Array, Array, Array, Array, Array]:
+        """Return a common origin and unit, each side's factor, and the other's shift."""
+        mine, theirs = (np.atleast_2d(m.count).any(axis=0) for m in (self, other))
+        half_shift = half_difference(other.origin, self.origin) * (mine & theirs)
+        unit = power_of_two(np.max([self._extent(), other._extent(), np.abs(half_shift)], axis=0))
+        origin = np.where(mine, self.origin, other.origin)
+        return origin, unit, self.unit / unit, other.unit / unit, half_shift / unit * 2
+
+
+@dataclass
+class ClassMoments(_Moments):
+    """Counts, means and sums of squares, with a row per class."""
+
+    @classmethod
+    def read(cls, X: Matrix, codes: Array, n_classes: int, columns: Columns) -> "ClassMoments":
+        """Summarise X for the classes coded 0 to ``n_classes - 1``."""
+        member, p = indicators(codes, n_classes), X.shape[1]
+        count = member.sum(axis=1)
+        origin, mean, residual, hard = quick_sums(X, member, member)
+        trusted, left = np.zeros(p), np.zeros(p)
+        for size, sums, squares in zip(count, mean, residual, strict=True):
+            floor = CANCELLATION * squares
+            sums /= max(size, 1)
+            squares -= size * sums * sums
+            if size > 1:
+                hard |= squares < floor
+            trusted += floor
+            left += squares
+        hard |= left < trusted
+        moments = cls(origin, repeated(1.0, p), repeated(count, p), mean, residual)
+        for indices, block in careful_blocks(X, hard, columns):
+            moments.put(indices, cls._read_block(block, codes, member))
+        return moments
+
+    @classmethod
+    def _read_block(cls, block: Block, codes: Array, member: Array) -> "ClassMoments":
+        count = member @ block.present
+        mean = divide(member @ block.values, count)
+        mean += divide(member @ ((block.values - mean[codes]) * block.present), count)
+        residual = member @ ((block.values - mean[codes]) * block.present) ** 2
+        return cls(block.origin, block.unit, count, mean, residual)
+
+    def spread(self, rows: Array, n_classes: int) -> "ClassMoments":
+        """Move the classes to `rows` among more classes, the others being empty."""
+        fields = np.zeros((3, n_classes, self.width))
+        fields[:, rows] = self.count, self.mean, self.residual
+        return ClassMoments(self.origin, self.unit, *fields)
+
+    def merge(self, other: "ClassMoments") -> "ClassMoments":
+        """Return the moments of both sets of rows together."""
+        origin, unit, a, b, shift = self._align(other)
+        count = self.count + other.count
+        share = divide(other.count, count)
+        gap = other.mean * b + shift - self.mean * a
+        residual = self.residual * a * a + other.residual * b * b + gap**2 * self.count * share
+        return ClassMoments(origin, unit, count, self.mean * a + gap * share, residual)
+
+    @property
+    def grand_mean(self) -> Array:
+        """The mean over all classes."""
+        return divide((self.count * self.mean).sum(axis=0), self.count.sum(axis=0))
+
+    def partition(self) -> Partition:
+        """Return the one-way analysis of variance."""
+        explained = (self.count * (self.mean - self.grand_mean) ** 2).sum(axis=0)
+        classes = np.sign(self.count).sum(axis=0)
+        df_residual = self.count.sum(axis=0) - classes
+        return Partition(explained, self.residual.sum(axis=0), classes - 1, df_residual, self.unit)
+
+
+@dataclass
+class LineMoments(_Moments):
+    """The regression of each column on a numeric target ``y``."""
+
+    slope: Array
+    y_mean: Array
+    y_squares: Array
+
+    @classmethod
+    def read(cls, X: Matrix, y: Array, columns: Columns) -> "LineMoments":
+        """Summarise X against `y`, which is of moderate size."""
+        (n, p), y_mean = X.shape, y[0] + (y - y[0]).mean()
+        centred = y - y_mean
+        y_squares = centred @ centred
+        linear = np.array([np.full(n, 1 / n), divide(centred, y_squares)])
+        origin, (mean, slope), (total,), hard = quick_sums(X, linear, np.ones((1, n)))
+        residual = total - n * mean**2 - y_squares * slope**2
+        hard |= residual < CANCELLATION * total
+        unit, count, y_means, y_spread = (repeated(v, p) for v in (1.0, n * 1.0, y_mean, y_squares))
+        moments = cls(origin, unit, count, mean, residual, slope, y_means, y_spread)
+        for indices, block in careful_blocks(X, hard, columns):
+            moments.put(indices, cls._read_block(block, y))
+        return moments
+
+    @classmethod
+    def _read_block(cls, block: Block, y: Array) -> "LineMoments":
+        count = block.present.sum(axis=0) * 1.0
+        y_first = y[block.present.argmax(axis=0)]
+        y_mean = y_first + divide(((y[:, None] - y_first) * block.present).sum(axis=0), count)
+        mean = divide(block.values.sum(axis=0), count)
+        dx, dy = (block.values - mean) * block.present, (y[:, None] - y_mean) * block.present
+        y_squares = (dy * dy).sum(axis=0)
+        slope = divide((dx * dy).sum(axis=0), y_squares)
+        residual = ((dx - slope * dy) ** 2).sum(axis=0)
+        return cls(block.origin, block.unit, count, mean, residual, slope, y_mean, y_squares)
+
+    def _extent(self) -> Array:
+        return super()._extent() + self.unit * np.abs(self.slope) * np.sqrt(self.y_squares)
+
+    def merge(self, other: "LineMoments") -> "LineMoments":
+        """Return the moments of both sets of rows together."""
+        origin, unit, a, b, shift = self._align(other)
+        count = self.count + other.count
+        share = divide(other.count, count)
+        dx, dy = other.mean * b + shift - self.mean * a, other.y_mean - self.y_mean
+        weight, mine, theirs = self.count * share, self.slope * a, other.slope * b
+        y_squares = self.y_squares + other.y_squares + weight * dy**2
+        slope = divide(
+            mine * self.y_squares + theirs * other.y_squares + weight * dx * dy, y_squares
+        )
+        # A sum of squares, never a difference, so a close fit keeps its digits.
+        residual = (
+            self.residual * a * a
+            + other.residual * b * b
+            + self.y_squares * (mine - slope) ** 2
+            + other.y_squares * (theirs - slope) ** 2
+            + weight * (dx - slope * dy) ** 2
+        )
+        mean, y_mean = self.mean * a + dx * share, self.y_mean + dy * share
+        return LineMoments(origin, unit, count, mean, residual, slope, y_mean, y_squares)
+
+    def partition(self) -> Partition:
+        """Return the analysis of variance of the regression."""
+        explained = self.slope**2 * self.y_squares
+        return Partition(
+            explained, self.residual, np.sign(self.y_squares), self.count - 2, self.unit
+        )

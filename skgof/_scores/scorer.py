@@ -1,0 +1,106 @@
+"""A score bound to data: the observed tests, and the tests under permutations."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from skgof._base.types import Array, Matrix
+from skgof._inference.permutation import Rescore
+from skgof._inference.pvalues import SCALES, Scale
+from skgof._scores.blocks import FeatureBlocks, block_tests
+from skgof._scores.catalog import Score
+from skgof._scores.columns import Columns
+from skgof._scores.design import Design
+from skgof._scores.moments import ClassMoments
+from skgof._scores.projection import Projection, batch_size, f_scale, kruskal_scale
+from skgof._scores.summaries import Scores
+
+
+class Scorer:
+    """Scores the columns of an array in memory."""
+
+    #: The tests that are counted and ranked: of the features, or of their blocks.
+    tests: Scores
+    summary: Any = None
+    #: Permutations per parallel task, and so between two steps of a progress bar.
+    task_size = 128
+
+    def __init__(self, score: Score, X: Matrix, design: Design, columns: Columns) -> None:
+        self.score, self.design, self.columns = score, design, columns
+        self._observe(X)
+
+    def _observe(self, X: Matrix) -> None:
+        self._data = self.score.read(X, self.design, self.columns)
+        self.summary = self.score.summarize(self._data, self.design, self.columns)
+        self.tests = self.score.finish(self.summary)
+
+    @property
+    def features(self) -> Scores:
+        """The test of each feature."""
+        return self.tests
+
+    @property
+    def blocks(self) -> Scores | None:
+        """The test of each block, if the features form blocks."""
+        return None
+
+    def permuted(self) -> tuple[Rescore, Scale]:
+        """Return a function from row orders to keys, and the scale of those keys."""
+        if self.score.projects:
+            part = self.summary.map(lambda chunk: chunk.partition())
+            n, df1 = len(self.design.values), len(self.design.effect)
+            df2 = n - len(self.design.baseline) - df1
+            if np.all(part.df_residual == df2) and np.all(part.df_explained == df1):
+                ranks = not self.score.merges and isinstance(self.summary, ClassMoments)
+                scale = kruskal_scale(df1, n) if ranks else f_scale(df1, df2)
+                return Projection(self._data, self.design, part), scale
+        self.task_size = 16
+        return self._rescore, SCALES["log"]
+
+    def _rescore(self, orders: Array) -> Iterator[Array]:
+        for order in orders:
+            summary = self.score.summarize(self._data, self.design.permuted(order), self.columns)
+            yield np.where(self.tests.tested, self.score.finish(summary).log_p, 0)[None]
+
+
+class BlockScorer(Scorer):
+    """Scores blocks of columns."""
+
+    def __init__(
+        self, score: Score, X: Matrix, design: Design, columns: Columns, feature_groups: Any
+    ) -> None:
+        if not score.projects:
+            raise ValueError(
+                "feature_groups needs score_func 'auto', 'anova', 'pearson' or 'rank', the "
+                "scores that extend to a joint test of a block."
+            )
+        self._blocks = FeatureBlocks.read(feature_groups, columns)
+        super().__init__(score, X, design, columns)
+
+    def _observe(self, X: Matrix) -> None:
+        self._data = self.score.read(X, self.design, self.columns)
+        rows = self._test(self.design.effect[None])
+        self.tests = Scores(rows.statistic[0], rows.log_p[0], rows.tested[0])
+
+    def _test(self, effects: Array) -> Scores:
+        return block_tests(self._data, self._blocks, self.design, self.columns, effects)
+
+    @property
+    def features(self) -> Scores:
+        """The test of each feature's block."""
+        return self._blocks.to_features(self.tests)
+
+    @property
+    def blocks(self) -> Scores:
+        """The test of each block."""
+        return self.tests
+
+    def permuted(self) -> tuple[Rescore, Scale]:
+        """Return a function from row orders to the blocks' log p-values."""
+        return self._rescore, SCALES["log"]
+
+    def _rescore(self, orders: Array) -> Iterator[Array]:
+        size = batch_size(self._data, 8 * self.tests.width)
+        for start in range(0, len(orders), size):
+            yield self._test(self.design.effects(orders[start : start + size])).log_p

@@ -1,0 +1,101 @@
+"""Scores from rows that arrive in batches."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skgof._base.types import Array, Matrix
+from skgof._scores.catalog import SCORES, linear_summary, wants_classes
+from skgof._scores.chunked import is_dask, merged_moments
+from skgof._scores.columns import Columns
+from skgof._scores.design import Design
+from skgof._scores.moments import ClassMoments, LineMoments
+from skgof._scores.summaries import Scores
+from skgof._scores.target import encode, may_be_classes, numeric_frame, read_labels, rescale
+
+_MAX_TENTATIVE_CLASSES = 256
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The moments of all rows so far.
+
+    Whether whole numbers are classes shows only with enough of them, so both kinds of
+    moments are kept for as long as either may be needed.
+    """
+
+    n: int = 0
+    #: The distinct labels; None once they cannot be classes.
+    distinct: Array | None = None
+    by_class: ClassMoments | None = None
+    frame: tuple[Array, Array] | None = None
+    by_line: LineMoments | None = None
+
+    @classmethod
+    def after_fit(cls, design: Design, summary: Any) -> "Stream | None":
+        """Return the stream that continues a fit, if its summary allows one."""
+        n = len(design.values)
+        if design.cells is None and isinstance(summary, ClassMoments):
+            return cls(n, design.classes, summary)
+        if design.cells is None and isinstance(summary, LineMoments):
+            return cls(n, frame=design.frame, by_line=summary)
+        return None
+
+    def to_state(self) -> dict[str, Any]:
+        """Return plain dicts and arrays, so that a pickle names no private class."""
+        moments = {k: vars(v) for k, v in vars(self).items() if k.startswith("by_") and v}
+        return vars(self) | moments
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Stream":
+        """Undo `to_state`."""
+        kinds = {"by_class": ClassMoments, "by_line": LineMoments}
+        return cls(**state | {k: kind(**state[k]) for k, kind in kinds.items() if state[k]})
+
+    def add(self, score_func: str, X: Matrix, y: Any, columns: Columns) -> "Stream":
+        """Return the stream with one more batch."""
+        labels, numeric = read_labels("y", y, X.shape[0])
+        target, first = SCORES[score_func].target, self.n == 0
+        read = merged_moments if is_dask(X) else linear_summary
+        strata, new = np.zeros(len(labels), int), Stream(self.n + len(labels))
+        if (first and numeric and target != "classes") or self.by_line:
+            if not numeric:
+                raise ValueError(
+                    "y held numbers in earlier batches and holds labels now; keep one type."
+                )
+            frame = self.frame or numeric_frame(labels)
+            line: Any = read(
+                X, Design(labels, None, rescale(labels, frame), frame, strata), columns
+            )
+            new = replace(
+                new, frame=frame, by_line=self.by_line.merge(line) if self.by_line else line
+            )
+        if self.distinct is None and not (first and (target != "numeric" or not numeric)):
+            return new
+        known = labels[:0] if self.distinct is None else self.distinct
+        if (known.dtype.kind in "biuf") != (labels.dtype.kind in "biuf"):
+            raise ValueError("y mixes numbers and text across batches; keep one type of label.")
+        distinct, codes = encode(np.concatenate([known, labels]))
+        if new.by_line and not may_be_classes(distinct):
+            return new
+        if new.by_line and len(distinct) > _MAX_TENTATIVE_CLASSES:
+            return replace(new, distinct=distinct)
+        moments: Any = read(X, Design(labels, distinct, codes[len(known) :], None, strata), columns)
+        if self.by_class:
+            moments = self.by_class.spread(codes[: len(known)], len(distinct)).merge(moments)
+        return replace(new, distinct=distinct, by_class=moments)
+
+    def scores(self, score_func: str) -> tuple[Scores, bool]:
+        """Return the tests so far, and whether y is read as classes."""
+        numeric = self.by_line is not None
+        as_classes = self.distinct is not None and wants_classes(
+            score_func, self.distinct, self.n, numeric
+        )
+        moments = self.by_class if as_classes else self.by_line
+        if moments is None:
+            raise ValueError(
+                f"y has over {_MAX_TENTATIVE_CLASSES} whole-number values that may be classes or "
+                "a quantity. Say which, with score_func='anova' or 'pearson'."
+            )
+        return SCORES[score_func].finish(moments), as_classes
