@@ -1,0 +1,57 @@
+"""Detect and select rare, weak signal among many features, with exact p-values."""
+
+from skgof import datasets, plot, weights
+from skgof._estimators.classifier import SparseSignalClassifier
+from skgof._estimators.detector import CsCsHMDetector
+from skgof._estimators.score_functions import (
+    anova_scores,
+    chi2_scores,
+    moderated_scores,
+    pearson_scores,
+    rank_scores,
+    welch_scores,
+)
+from skgof._estimators.selector import SparseSignalSelector
+from skgof._estimators.selector_cv import SparseSignalSelectorCV
+from skgof._estimators.stability import selection_frequency
+from skgof._inference.bands import ConfidenceBand, confidence_band
+from skgof._inference.detection import SparseSignalResult, sparse_signal_test
+from skgof._inference.goodness_of_fit import GoodnessOfFitResult, cscshm_test
+from skgof._inference.power import detection_boundary, detection_power
+from skgof._inference.selection import SelectionResult, select_features
+from skgof._null.catalog import null_distribution
+from skgof._null.distribution import NullDistribution
+from skgof._null.tabulation import TabulatedDistribution, tabulate_limit
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConfidenceBand",
+    "CsCsHMDetector",
+    "GoodnessOfFitResult",
+    "NullDistribution",
+    "SelectionResult",
+    "SparseSignalClassifier",
+    "SparseSignalResult",
+    "SparseSignalSelector",
+    "SparseSignalSelectorCV",
+    "TabulatedDistribution",
+    "anova_scores",
+    "chi2_scores",
+    "confidence_band",
+    "cscshm_test",
+    "datasets",
+    "detection_boundary",
+    "detection_power",
+    "moderated_scores",
+    "null_distribution",
+    "pearson_scores",
+    "plot",
+    "rank_scores",
+    "select_features",
+    "selection_frequency",
+    "sparse_signal_test",
+    "tabulate_limit",
+    "weights",
+    "welch_scores",
+]

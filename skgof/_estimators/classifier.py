@@ -1,0 +1,252 @@
+"""The thresholded linear classifier."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from sklearn.base import ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from skgof._base.checks import as_vector, check_choice
+from skgof._base.types import Array
+from skgof._estimators.inputs import make_scorer, read_matrix, require_y
+from skgof._estimators.state import StoredEstimator, fitting
+from skgof._inference.selection import Rule
+from skgof._scores.discriminant import THRESHOLDINGS, discriminant, fill_missing
+from skgof._scores.target import may_be_classes, read_labels
+from skgof._statistics.weights import WeightLike
+
+
+class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
+    """Donoho and Jin's linear classifier on the features that pass the cut.
+
+    Features are standardised within the classes, ranked by ANOVA and cut as in
+    `SparseSignalSelector`. Each kept feature then votes with a weight that depends on
+    its z-score. There is nothing to tune, and X needs no scaling.
+
+    Parameters
+    ----------
+    thresholding : {"clip", "hard", "soft"}, default="clip"
+        The size of a kept feature's weight: 1, ``|z|``, or ``|z|`` minus the threshold.
+        With more than two classes ``|z|`` is the root of the F statistic.
+    alpha0 : float, default=0.1
+        The share of the ranks to search, in (0, 1].
+    rule : {"cscshm", "hc", "fdr"}, default="cscshm"
+        The cut; "hc" gives the classifier of Donoho and Jin (2008).
+    weight : "efkp", Weight or callable, default="efkp"
+        The weight function of ``rule="cscshm"``; see `skgof.weights`.
+    fdr : float, default=0.05
+        The false discovery rate of ``rule="fdr"``.
+    min_features : int, default=1
+        Keep at least this many features.
+    max_features : int, optional
+        Keep at most this many features.
+    priors : array-like of shape (n_classes,), optional
+        The class probabilities, in the order of `classes_`; by default their shares in
+        the training data. Equal priors aim at the balanced error.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or fit on those present and predict with the training
+        mean in their place.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients of the raw features; 0 for those dropped.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts, with the priors.
+    priors_ : ndarray of shape (n_classes,)
+        The priors used.
+    mean_ : ndarray of shape (n_features,)
+        The training mean of each feature.
+    scores_, pvalues_, log_pvalues_, tested_ : ndarray of shape (n_features,)
+        The ANOVA of each feature.
+    support_, n_selected_, threshold_, at_limit_ : ndarray, int, float, bool
+        The cut, as in `SparseSignalSelector`.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray
+        The feature names, if X had any.
+
+    Notes
+    -----
+    The probabilities come from a normal model of the training scores. Selection makes
+    these optimistic; `~sklearn.calibration.CalibratedClassifierCV` corrects that.
+
+    Examples
+    --------
+    >>> from skgof import SparseSignalClassifier
+    >>> from skgof.datasets import make_rare_weak_classification
+    >>> X, y = make_rare_weak_classification(200, effect_size=1, random_state=0)
+    >>> classifier = SparseSignalClassifier().fit(X[:100], y[:100])
+    >>> classifier.score(X[100:], y[100:]) > 0.95
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        thresholding: str = "clip",
+        alpha0: float = 0.1,
+        rule: str = "cscshm",
+        weight: WeightLike = "efkp",
+        fdr: float = 0.05,
+        min_features: int = 1,
+        max_features: int | None = None,
+        priors: ArrayLike | None = None,
+        nan_policy: str = "raise",
+    ) -> None:
+        self.thresholding = thresholding
+        self.alpha0 = alpha0
+        self.rule = rule
+        self.weight = weight
+        self.fdr = fdr
+        self.min_features = min_features
+        self.max_features = max_features
+        self.priors = priors
+        self.nan_policy = nan_policy
+
+    def fit(self, X: Any, y: ArrayLike) -> "SparseSignalClassifier":
+        """Select the features and weigh them.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,)
+            Class labels.
+
+        Returns
+        -------
+        SparseSignalClassifier
+            The fitted classifier.
+        """
+        rule = Rule(
+            self.rule, self.alpha0, self.weight, self.fdr, self.min_features, self.max_features
+        )
+        check_choice("thresholding", self.thresholding, THRESHOLDINGS)
+        with fitting(self):
+            require_y(self, y)
+            matrix, columns = read_matrix(X, self.nan_policy, allow_dask=False)
+            validate_data(self, X, skip_check_array=True)
+            scorer = make_scorer("anova", matrix, columns, _check_classes(y, matrix.shape[0]))
+            self.classes_, codes = np.asarray(scorer.design.classes), scorer.design.values
+            self.priors_ = _check_priors(self.priors, np.bincount(codes))
+            self._store_tests(scorer.tests)
+            chosen = rule.select(scorer.tests.ranking())
+            self.support_, self.n_selected_ = chosen.support, chosen.n_selected
+            self.threshold_, self.at_limit_ = chosen.threshold, chosen.at_limit
+            coef, intercept, self.mean_ = discriminant(
+                matrix, codes, scorer.summary, chosen.support, self.thresholding
+            )
+            intercept += np.log(self.priors_)
+            if len(self.classes_) == 2:
+                coef, intercept = np.diff(coef, axis=0), np.diff(intercept)
+            self.coef_, self.intercept_ = coef, intercept
+        return self
+
+    def decision_function(self, X: Any) -> Array:
+        """Return the linear scores.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            For two classes, the log odds of the second; otherwise a score per class.
+        """
+        check_is_fitted(self)
+        matrix, columns = read_matrix(X, self.nan_policy, allow_dask=False)
+        validate_data(self, X, skip_check_array=True, reset=False)
+        columns.check_all(matrix)
+        kept = np.flatnonzero(self.support_)
+        scores = fill_missing(matrix[:, kept], self.mean_[kept]) @ self.coef_[:, kept].T
+        scores += self.intercept_
+        return scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the log probability of each class.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            In the order of `classes_`.
+        """
+        scores = self.decision_function(X)
+        if scores.ndim == 1:
+            return special.log_expit(np.column_stack([-scores, scores]))
+        return special.log_softmax(scores, axis=1)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the probability of each class.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            In the order of `classes_`.
+        """
+        return np.exp(self.predict_log_proba(X))
+
+    def predict(self, X: Any) -> Array:
+        """Return the most probable class.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The labels.
+        """
+        best = self.predict_log_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        # Of the two features in scikit-learn's accuracy check, the search range holds one.
+        tags.classifier_tags.poor_score = True
+        return tags
+
+
+def _check_classes(y: Any, n: int) -> Array:
+    labels, numeric = read_labels("y", y, n)
+    if np.asarray(y).ndim == 2:
+        column_or_1d(y, warn=True)
+    if numeric and not may_be_classes(np.unique(labels)):
+        raise ValueError(
+            "Unknown label type: y is continuous, and a classifier needs classes. For a "
+            "numeric target, put SparseSignalSelector before a regressor."
+        )
+    return labels
+
+
+def _check_priors(priors: ArrayLike | None, counts: Array) -> Array:
+    if priors is None:
+        return counts / counts.sum()
+    values = as_vector("priors", priors)
+    if values.shape != counts.shape or not (values.min() > 0 and abs(values.sum() - 1) < 1e-6):
+        raise ValueError(
+            f"priors must be {len(counts)} positive numbers, one per class, that add up to 1; "
+            f"got {priors!r}."
+        )
+    return values / values.sum()

@@ -1,0 +1,333 @@
+"""The detector, which says whether there is any signal."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skgof._base.checks import as_floats, check_choice, check_integer, check_number, check_seed
+from skgof._base.types import Array, Seed
+from skgof._estimators.inputs import make_scorer, read_matrix, require_y
+from skgof._estimators.score_functions import by_name
+from skgof._estimators.state import StoredEstimator, fitting, unless
+from skgof._inference.detection import (
+    critical_values,
+    detection_family,
+    evaluate_sets,
+    set_pvalues,
+)
+from skgof._inference.permutation import permutation_test
+from skgof._inference.pvalues import SCALES, PValues
+from skgof._null.catalog import METHODS, Family
+from skgof._scores.catalog import ScoreFunc, find_score, resolved
+from skgof._statistics.weights import WeightLike
+
+DETECTOR_METHODS = ("auto", "permutation", *METHODS)
+
+
+def _fitted_on_labels(detector: "CsCsHMDetector") -> str | None:
+    if hasattr(detector, "scores_"):
+        return (
+            "this detector was fitted on X, y, which gives one verdict for all of X. Read "
+            "reject_ and pvalue_, or fit on rows of p-values."
+        )
+    return None
+
+
+class CsCsHMDetector(StoredEstimator):
+    """Test whether any of many features or p-values carries signal.
+
+    - ``fit(p)`` tests one set of p-values: a vector, one column or one row.
+    - ``fit(P)`` tests each row of a matrix of p-values. New rows can then be judged
+      with `score_samples`, `decision_function` and `predict`.
+    - ``fit(X, y)`` scores each feature against `y` and tests the scores. It permutes
+      `y`, so the p-value holds however the features are correlated.
+
+    Parameters
+    ----------
+    score_func : str or callable, default="auto"
+        How to score X against y; see `SparseSignalSelector`. "precomputed" says that X
+        holds p-values, and y is ignored.
+    alpha0 : float, default=0.1
+        The end of the search range, in (0, 1].
+    alpha : float, default=0.05
+        The significance level.
+    statistic : {"cscshm", "hc", "hc+", "hc*", "berk-jones", "omnibus"}, default="cscshm"
+        See `sparse_signal_test`.
+    weight : "efkp", Weight or callable, default="efkp"
+        The weight of "cscshm" and "omnibus"; see `skgof.weights`.
+    feature_groups : array-like or dict, optional
+        Blocks of features that get one p-value each; see `SparseSignalSelector`.
+    method : {"auto", "exact", "permutation", "asymptotic", "published"}, default="auto"
+        "auto" is "exact" for p-values and "permutation" for ``X, y``. All methods but
+        "permutation" assume that the p-values are independent.
+    n_permutations : int, default=999
+        The number of permutations. The smallest p-value is ``1 / (n_permutations + 1)``.
+    scale : {"p", "log", "-log10", "z", "z-upper"}, default="p"
+        What supplied p-values are; see `sparse_signal_test`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or leave them out.
+    random_state : int, Generator or RandomState, optional
+        The seed of the permutations. The result does not depend on `n_jobs`.
+    n_jobs : int, optional
+        Number of joblib workers for the permutations.
+    verbose : int, default=0
+        Show a progress bar for the permutations; needs the ``progress`` extra.
+
+    Attributes
+    ----------
+    statistic_ : float or ndarray
+        The statistic. This and the next three have an entry per row after ``fit(P)``.
+    pvalue_ : float or ndarray
+        The chance of a statistic at least this large when there is no signal.
+    critical_value_ : float or ndarray
+        The value that the statistic must exceed at level `alpha`.
+    reject_ : bool or ndarray
+        Whether signal is detected.
+    n_tests_ : int or ndarray
+        The number of p-values in a set, without missing ones and constant features. An
+        array only if the rows differ in it.
+    method_ : str
+        The method used.
+    score_func_ : str or callable
+        The score used: what "auto" chose, or "precomputed".
+    scores_, pvalues_, log_pvalues_, tested_ : ndarray of shape (n_features,)
+        The test of each feature, after ``fit(X, y)``; see `SparseSignalSelector`.
+    n_features_in_ : int
+        The number of features, or the length of a set.
+    feature_names_in_ : ndarray
+        The feature names, if X had any.
+
+    See Also
+    --------
+    sparse_signal_test : The same test on p-values, as a function.
+    SparseSignalSelector : Choose the features.
+
+    Examples
+    --------
+    >>> from skgof import CsCsHMDetector
+    >>> from skgof.datasets import make_rare_weak_classification
+    >>> X, y = make_rare_weak_classification(random_state=0)
+    >>> detector = CsCsHMDetector(random_state=0).fit(X, y)
+    >>> detector.reject_, detector.method_
+    (True, 'permutation')
+    """
+
+    def __init__(
+        self,
+        score_func: ScoreFunc = "auto",
+        *,
+        alpha0: float = 0.1,
+        alpha: float = 0.05,
+        statistic: str = "cscshm",
+        weight: WeightLike = "efkp",
+        feature_groups: Any = None,
+        method: str = "auto",
+        n_permutations: int = 999,
+        scale: str = "p",
+        nan_policy: str = "raise",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.score_func = score_func
+        self.alpha0 = alpha0
+        self.alpha = alpha
+        self.statistic = statistic
+        self.weight = weight
+        self.feature_groups = feature_groups
+        self.method = method
+        self.n_permutations = n_permutations
+        self.scale = scale
+        self.nan_policy = nan_policy
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        groups: ArrayLike | None = None,
+    ) -> "CsCsHMDetector":
+        """Run the test.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, DataFrame or Dask array
+            P-values, one set or a set per row; or, with `y`, samples by features.
+        y : array-like of shape (n_samples,), optional
+            Class labels or a numeric target.
+        covariates : array-like or DataFrame, optional
+            What to adjust for; see `SparseSignalSelector.fit`.
+        groups : array-like of shape (n_samples,), optional
+            The subject of each row; see `SparseSignalSelector.fit`.
+
+        Returns
+        -------
+        CsCsHMDetector
+            The fitted detector.
+        """
+        family = self._family()
+        check_number("alpha", self.alpha)
+        check_choice("method", self.method, DETECTOR_METHODS)
+        check_choice("scale", self.scale, SCALES)
+        check_integer("n_permutations", self.n_permutations, 1)
+        with fitting(self):
+            if self.score_func == "precomputed" or (y is None and self.score_func == "auto"):
+                refuse_design(
+                    covariates=covariates, groups=groups, feature_groups=self.feature_groups
+                )
+                self._fit_pvalues(family, X)
+            else:
+                find_score(self.score_func)
+                require_y(self, y, ", or leave score_func='auto' for p-values")
+                self._fit_labels(family, X, y, covariates, groups)
+        return self
+
+    def _family(self) -> Family:
+        return detection_family(self.statistic, self.alpha0, self.weight)
+
+    def _read_sets(self, X: Any, reset: bool) -> PValues:
+        """Read a set per row, where a vector or a lone column is one set."""
+        table = np.ndim(X) == 2 and np.size(X) > 0 and not hasattr(X, "nnz")
+        values = as_floats("X", read_matrix(X, self.nan_policy)[0] if table else X)
+        if values.ndim > 2:
+            raise ValueError(
+                f"X must be a vector or a matrix of p-values; got shape {values.shape}."
+            )
+        if not table or (values.shape[1] == 1 and (reset or self.n_features_in_ > 1)):
+            values = values.reshape(-1)
+            X = values[None]
+        sets = PValues.check("X", values, self.scale, self.nan_policy)
+        validate_data(self, X, skip_check_array=True, reset=reset)
+        return sets
+
+    def _fit_pvalues(self, family: Family, X: Any) -> None:
+        if self.method == "permutation":
+            raise ValueError(
+                "method='permutation' needs X and y to permute. For p-values use method='exact'."
+            )
+        self.score_func_: ScoreFunc = "precomputed"
+        self.method_ = "exact" if self.method == "auto" else self.method
+        sets = self._read_sets(X, reset=True)
+        statistic = evaluate_sets(family, sets)[0]
+        self._store(sets.n, statistic, *self._calibrate(family, sets.n, statistic))
+
+    def _fit_labels(self, family: Family, X: Any, y: Any, covariates: Any, groups: Any) -> None:
+        score_func, (matrix, columns) = by_name(self.score_func), read_matrix(X, self.nan_policy)
+        validate_data(self, X, skip_check_array=True)
+        scorer = make_scorer(
+            score_func, matrix, columns, y, covariates, groups, self.feature_groups
+        )
+        self.score_func_ = resolved(score_func, scorer.design.classes is not None)
+        self.method_ = "permutation" if self.method == "auto" else self.method
+        n = np.array([np.count_nonzero(scorer.tests.tested)])
+        results: Any = 0.0, 1.0, np.inf  # when every feature is constant
+        if n[0] > 0:
+            statistic = evaluate_sets(family, scorer.tests.as_pvalues())[0]
+            if self.method_ == "permutation":
+                results = (
+                    statistic,
+                    *permutation_test(
+                        family.sides(int(n[0]))["greater"],
+                        *scorer.permuted(),
+                        scorer.design.strata,
+                        n_permutations=self.n_permutations,
+                        alpha=self.alpha,
+                        rng=check_seed(self.random_state),
+                        n_jobs=self.n_jobs,
+                        verbose=self.verbose,
+                        task_size=scorer.task_size,
+                    ),
+                )
+            else:
+                results = statistic, *self._calibrate(family, n, statistic)
+        self._store(n, *results)
+        self._store_tests(scorer.features, scorer.blocks)
+
+    def _calibrate(self, family: Family, n: Array, statistic: Array) -> tuple[Array, Array]:
+        pvalue = set_pvalues(family, self.method_, n, statistic)
+        return pvalue, critical_values(family, self.method_, n, self.alpha)
+
+    def _store(self, n: Array, statistic: Any, pvalue: Any, critical_value: Any) -> None:
+        results = map(np.asarray, (statistic, pvalue, critical_value, pvalue <= self.alpha))
+        self.statistic_, self.pvalue_, self.critical_value_, self.reject_ = (
+            values.item() if len(n) == 1 else values for values in results
+        )
+        self.n_tests_ = n if np.ptp(n) else int(n[0])
+
+    @unless(_fitted_on_labels)
+    def score_samples(self, X: Any) -> Array:
+        """Return the statistic of each row of p-values; larger means more signal.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_sets, n_features_in_)
+            A set of p-values per row.
+
+        Returns
+        -------
+        ndarray of shape (n_sets,)
+            The statistics.
+        """
+        check_is_fitted(self)
+        return evaluate_sets(self._family(), self._read_sets(X, reset=False))[0]
+
+    @unless(_fitted_on_labels)
+    def decision_function(self, X: Any) -> Array:
+        """Return each row's statistic minus its critical value.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_sets, n_features_in_)
+            A set of p-values per row.
+
+        Returns
+        -------
+        ndarray of shape (n_sets,)
+            Positive where signal is detected.
+        """
+        check_is_fitted(self)
+        family, sets = self._family(), self._read_sets(X, reset=False)
+        if np.ndim(self.n_tests_) == 0 and np.all(sets.n == self.n_tests_):
+            critical_value = np.ravel(self.critical_value_)[0]
+        else:
+            critical_value = critical_values(family, self.method_, sets.n, self.alpha)
+        return evaluate_sets(family, sets)[0] - critical_value
+
+    @unless(_fitted_on_labels)
+    def predict(self, X: Any) -> Array:
+        """Return 1 for each row of p-values in which signal is detected, else 0.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_sets, n_features_in_)
+            A set of p-values per row.
+
+        Returns
+        -------
+        ndarray of shape (n_sets,)
+            The verdicts.
+        """
+        return (self.decision_function(X) > 0).astype(int)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = self.score_func != "precomputed"
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        return tags
+
+
+def refuse_design(**arguments: Any) -> None:
+    """Refuse arguments that shape the scores when the p-values are supplied."""
+    for name, value in arguments.items():
+        if value is not None:
+            raise ValueError(
+                f"{name} has no effect on p-values that are already computed. Leave it out, "
+                "or call fit(X, y) to score the features here."
+            )

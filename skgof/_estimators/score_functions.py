@@ -1,0 +1,303 @@
+"""The scores as functions in scikit-learn's style, for `SelectKBest` and its kin."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skgof._base.types import Array
+from skgof._estimators.inputs import make_scorer, read_matrix
+from skgof._scores.catalog import ScoreFunc
+
+
+def _score(
+    name: str, X: Any, y: Any, covariates: Any, groups: Any, nan_policy: str, log: bool
+) -> tuple[Array, Array]:
+    tests = make_scorer(name, *read_matrix(X, nan_policy), y, covariates, groups).tests
+    return np.array(tests.statistic), np.array(tests.log_p) if log else np.exp(tests.log_p)
+
+
+def anova_scores(
+    X: Any,
+    y: ArrayLike,
+    *,
+    covariates: Any = None,
+    groups: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    log: bool = False,
+) -> tuple[Array, Array]:
+    """Test each feature for a difference in class means, by one-way ANOVA.
+
+    Unlike `~sklearn.feature_selection.f_classif`, it loses no digits to an offset, to
+    float32 or to integers, and gives a constant column p = 1.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        The features.
+    y : array-like of shape (n_samples,)
+        Class labels.
+    covariates : array-like or DataFrame, optional
+        What to adjust for; see `SparseSignalSelector.fit`.
+    groups : array-like of shape (n_samples,), optional
+        The subject of each row; see `SparseSignalSelector.fit`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or score each column on the rows it has.
+    log : bool, default=False
+        Return the natural logs of the p-values, which do not underflow.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        The F statistics.
+    pvalues : ndarray of shape (n_features,)
+        The p-values, or their logs.
+
+    Examples
+    --------
+    >>> from skgof import anova_scores
+    >>> X, y = [[0], [1], [2], [4], [5], [6]], [0, 0, 0, 1, 1, 1]
+    >>> scores, pvalues = anova_scores(X, y)
+    >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
+    24.000 0.00805
+    """
+    return _score("anova", X, y, covariates, groups, nan_policy, log)
+
+
+def pearson_scores(
+    X: Any,
+    y: ArrayLike,
+    *,
+    covariates: Any = None,
+    groups: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    log: bool = False,
+) -> tuple[Array, Array]:
+    """Test each feature for a linear relation with a numeric target.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        The features.
+    y : array-like of shape (n_samples,)
+        The numeric target.
+    covariates : array-like or DataFrame, optional
+        What to adjust for; see `SparseSignalSelector.fit`.
+    groups : array-like of shape (n_samples,), optional
+        The subject of each row; see `SparseSignalSelector.fit`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or score each column on the rows it has.
+    log : bool, default=False
+        Return the natural logs of the p-values, which do not underflow.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        The F statistics, ``(n - 2) r**2 / (1 - r**2)``.
+    pvalues : ndarray of shape (n_features,)
+        The p-values, or their logs.
+
+    Examples
+    --------
+    >>> from skgof import pearson_scores
+    >>> X, y = [[0], [1], [2], [4], [5], [6]], [0.3, 0.9, 2.5, 3.1, 5.2, 5.9]
+    >>> scores, pvalues = pearson_scores(X, y)
+    >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
+    90.637 0.00068
+    """
+    return _score("pearson", X, y, covariates, groups, nan_policy, log)
+
+
+def welch_scores(
+    X: Any,
+    y: ArrayLike,
+    *,
+    groups: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    log: bool = False,
+) -> tuple[Array, Array]:
+    """Test each feature for a difference in class means, with unequal variances.
+
+    Use it when a small class may be the more variable, where ANOVA is too liberal.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        The features.
+    y : array-like of shape (n_samples,)
+        Class labels, each at least twice.
+    groups : array-like of shape (n_samples,), optional
+        The subject of each row; see `SparseSignalSelector.fit`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or score each column on the rows it has.
+    log : bool, default=False
+        Return the natural logs of the p-values, which do not underflow.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        Welch's F statistics; ``t**2`` for two classes.
+    pvalues : ndarray of shape (n_features,)
+        The p-values, or their logs.
+
+    Examples
+    --------
+    >>> from skgof import welch_scores
+    >>> X, y = [[0], [1], [2], [4], [7], [10]], [0, 0, 0, 1, 1, 1]
+    >>> scores, pvalues = welch_scores(X, y)
+    >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
+    10.800 0.06204
+    """
+    return _score("welch", X, y, None, groups, nan_policy, log)
+
+
+def rank_scores(
+    X: Any,
+    y: ArrayLike,
+    *,
+    covariates: Any = None,
+    groups: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    log: bool = False,
+) -> tuple[Array, Array]:
+    """Test each feature by its ranks, corrected for ties.
+
+    This is the Kruskal-Wallis test for classes, and Spearman's for a numeric target.
+    With covariates or paired groups it is the partial F test on the ranks.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        The features.
+    y : array-like of shape (n_samples,)
+        Class labels or a numeric target.
+    covariates : array-like or DataFrame, optional
+        What to adjust for; see `SparseSignalSelector.fit`.
+    groups : array-like of shape (n_samples,), optional
+        The subject of each row; see `SparseSignalSelector.fit`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or score each column on the rows it has.
+    log : bool, default=False
+        Return the natural logs of the p-values, which do not underflow.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        The H statistics for classes, otherwise F statistics.
+    pvalues : ndarray of shape (n_features,)
+        The p-values, or their logs.
+
+    Examples
+    --------
+    >>> from skgof import rank_scores
+    >>> X, y = [[0], [1], [2], [4], [5], [6]], [0, 0, 0, 1, 1, 1]
+    >>> scores, pvalues = rank_scores(X, y)
+    >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
+    3.857 0.04953
+    """
+    return _score("rank", X, y, covariates, groups, nan_policy, log)
+
+
+def moderated_scores(
+    X: Any,
+    y: ArrayLike,
+    *,
+    covariates: Any = None,
+    groups: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    log: bool = False,
+) -> tuple[Array, Array]:
+    """Test each feature with its variance shrunk towards that of the others.
+
+    This is the empirical-Bayes F test of Smyth (2004), for very few samples. The
+    features should share their units, as log expression values do.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        The features.
+    y : array-like of shape (n_samples,)
+        Class labels or a numeric target.
+    covariates : array-like or DataFrame, optional
+        What to adjust for; see `SparseSignalSelector.fit`.
+    groups : array-like of shape (n_samples,), optional
+        The subject of each row; see `SparseSignalSelector.fit`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or score each column on the rows it has.
+    log : bool, default=False
+        Return the natural logs of the p-values, which do not underflow.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        The moderated F statistics.
+    pvalues : ndarray of shape (n_features,)
+        The p-values, or their logs.
+
+    Examples
+    --------
+    >>> from skgof import moderated_scores
+    >>> X, y = [[0, 1], [1, 5], [4, 2], [5, 9]], [0, 0, 1, 1]
+    >>> scores, pvalues = moderated_scores(X, y)
+    >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
+    18.384 0.02228
+    """
+    return _score("moderated", X, y, covariates, groups, nan_policy, log)
+
+
+def chi2_scores(
+    X: Any,
+    y: ArrayLike,
+    *,
+    nan_policy: str = "raise",
+    log: bool = False,
+) -> tuple[Array, Array]:
+    """Test each categorical feature for independence of the classes.
+
+    This is Pearson's contingency test, without continuity correction. Each distinct
+    value is a category, so the coding does not matter, as it does for
+    `~sklearn.feature_selection.chi2`. A column with more than ``max(10, n_samples / 2)``
+    distinct non-zero values is refused.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        The features.
+    y : array-like of shape (n_samples,)
+        Class labels.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or score each column on the rows it has.
+    log : bool, default=False
+        Return the natural logs of the p-values, which do not underflow.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        The chi-square statistics.
+    pvalues : ndarray of shape (n_features,)
+        The p-values, or their logs.
+
+    Examples
+    --------
+    >>> from skgof import chi2_scores
+    >>> X, y = [[1]] * 34 + [[0]] * 6, [0] * 20 + [1] * 20
+    >>> scores, pvalues = chi2_scores(X, y)
+    >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
+    7.059 0.00789
+    """
+    return _score("chi2", X, y, None, None, nan_policy, log)
+
+
+_NAMES = {
+    anova_scores: "anova",
+    pearson_scores: "pearson",
+    welch_scores: "welch",
+    rank_scores: "rank",
+    moderated_scores: "moderated",
+    chi2_scores: "chi2",
+}
+
+
+def by_name(score_func: ScoreFunc) -> ScoreFunc:
+    """Return the name of one of these functions, so that it takes the fast path too."""
+    return next((name for f, name in _NAMES.items() if f is score_func), score_func)

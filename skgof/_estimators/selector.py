@@ -1,0 +1,338 @@
+"""The selector: which features to keep."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skgof._base.checks import as_vector, check_choice, check_integer, check_number
+from skgof._base.types import Seed
+from skgof._estimators.detector import DETECTOR_METHODS, CsCsHMDetector, refuse_design
+from skgof._estimators.inputs import make_scorer, read_matrix, require_y
+from skgof._estimators.score_functions import by_name
+from skgof._estimators.selector_base import RankedSelector
+from skgof._estimators.state import fitting, unless
+from skgof._inference.pvalues import SCALES, PValues
+from skgof._inference.selection import Ranking, Rule, SelectionResult
+from skgof._scores.blocks import align
+from skgof._scores.catalog import SCORES, ScoreFunc, resolved
+from skgof._scores.chunked import is_dask
+from skgof._scores.columns import Columns
+from skgof._scores.stream import Stream
+from skgof._scores.summaries import Scores
+from skgof._statistics.weights import WeightLike
+
+_STREAMING = [name for name, score in SCORES.items() if score.merges]
+
+
+def _needs_all_rows(selector: "SparseSignalSelector") -> str | None:
+    if by_name(selector.score_func) not in _STREAMING:
+        return (
+            f"score_func={selector.score_func!r} needs all rows at once. Use fit, or one of "
+            f"{', '.join(map(repr, _STREAMING))}."
+        )
+    if selector.feature_groups is not None:
+        return "feature_groups needs all rows at once. Use fit."
+    if selector.alpha is not None and selector.method in ("auto", "permutation"):
+        return "alpha is tested by permuting all rows. Use fit, alpha=None or method='exact'."
+    return None
+
+
+class SparseSignalSelector(RankedSelector):
+    """Keep the features whose p-values stand out from a uniform sample.
+
+    A drop-in replacement for Higher Criticism thresholding: see `select_features` for
+    the cut. Constant features get p = 1, and are neither counted nor kept.
+
+    Parameters
+    ----------
+    score_func : str or callable, default="auto"
+        "anova", "pearson", "welch", "rank", "moderated", "chi2" (see `anova_scores` and
+        its siblings), or a function of ``X, y`` that returns ``(scores, pvalues)``.
+        "auto" is "anova" for classes and "pearson" for a numeric target.
+    alpha0 : float, default=0.1
+        The share of the ranks to search, in (0, 1].
+    rule : {"cscshm", "hc", "fdr"}, default="cscshm"
+        The cut: ours, Higher Criticism's, or Benjamini and Hochberg's.
+    weight : "efkp", Weight or callable, default="efkp"
+        The weight of ``rule="cscshm"``; see `skgof.weights`.
+    fdr : float, default=0.05
+        The false discovery rate of ``rule="fdr"``.
+    alpha : float, optional
+        Run `CsCsHMDetector` at this level first, and keep only `min_features` if it
+        finds nothing. By default the selector always selects.
+    min_features : int, default=1
+        Keep at least this many features; 0 is allowed.
+    max_features : int, optional
+        Keep at most this many features.
+    feature_groups : array-like of shape (n_features,) or dict, optional
+        Blocks that get one joint p-value each, and are kept or dropped whole. Give a
+        label per feature, or a dict from block names to column names or positions. In
+        a dict, blocks may overlap, and a feature in none is a block by itself.
+    method : {"auto", "exact", "permutation", "asymptotic", "published"}, default="auto"
+        The detector's calibration.
+    n_permutations : int, default=999
+        The detector's number of permutations.
+    scale : {"p", "log", "-log10", "z", "z-upper"}, default="p"
+        What the values in ``fit(X, pvalues=...)`` are; see `sparse_signal_test`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or score each column on the rows it has.
+    random_state : int, Generator or RandomState, optional
+        The detector's seed.
+    n_jobs : int, optional
+        The detector's number of joblib workers.
+    verbose : int, default=0
+        Show the detector's progress bar; needs the ``progress`` extra.
+
+    Attributes
+    ----------
+    scores_ : ndarray of shape (n_features,)
+        The test statistics; ``-log10(p)`` for supplied p-values.
+    pvalues_ : ndarray of shape (n_features,)
+        The p-values.
+    log_pvalues_ : ndarray of shape (n_features,)
+        Their natural logs, which do not underflow and decide the ranking.
+    tested_ : ndarray of bool
+        False for constant features and omitted p-values, which are reported as p = 1.
+    support_ : ndarray of bool
+        True for the kept features.
+    n_selected_ : int
+        The number kept.
+    threshold_ : float
+        The largest kept p-value; 0 if none is kept.
+    statistic_ : float
+        The peak of the `selection_curve`.
+    at_limit_ : bool
+        Whether the cut sits at the end of the search range, so that `alpha0`, not the
+        data, set the size. `SparseSignalSelectorCV` is then the better tool.
+    score_func_ : str or callable
+        The score used: what "auto" chose, or "precomputed".
+    detector_ : CsCsHMDetector
+        The fitted detector, if `alpha` is set.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray
+        The feature names, if X had any.
+
+    See Also
+    --------
+    select_features : The same cut on p-values, as a function.
+    SparseSignalSelectorCV : Choose the cut by cross-validation.
+
+    Examples
+    --------
+    >>> from skgof import SparseSignalSelector
+    >>> from skgof.datasets import make_rare_weak_classification
+    >>> X, y = make_rare_weak_classification(effect_size=2, random_state=0)
+    >>> SparseSignalSelector().fit_transform(X, y).shape
+    (100, 41)
+    """
+
+    def __init__(
+        self,
+        score_func: ScoreFunc = "auto",
+        *,
+        alpha0: float = 0.1,
+        rule: str = "cscshm",
+        weight: WeightLike = "efkp",
+        fdr: float = 0.05,
+        alpha: float | None = None,
+        min_features: int = 1,
+        max_features: int | None = None,
+        feature_groups: Any = None,
+        method: str = "auto",
+        n_permutations: int = 999,
+        scale: str = "p",
+        nan_policy: str = "raise",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.score_func = score_func
+        self.alpha0 = alpha0
+        self.rule = rule
+        self.weight = weight
+        self.fdr = fdr
+        self.alpha = alpha
+        self.min_features = min_features
+        self.max_features = max_features
+        self.feature_groups = feature_groups
+        self.method = method
+        self.n_permutations = n_permutations
+        self.scale = scale
+        self.nan_policy = nan_policy
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        *,
+        pvalues: ArrayLike | None = None,
+        covariates: Any = None,
+        groups: ArrayLike | None = None,
+    ) -> "SparseSignalSelector":
+        """Score the features and choose the cut.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, DataFrame or Dask array
+            Samples by features.
+        y : array-like of shape (n_samples,), optional
+            Class labels or a numeric target. Needed unless `pvalues` is given.
+        pvalues : array-like of shape (n_features,), optional
+            P-values from elsewhere, used in place of `y`. A Series is matched by name
+            to the columns of a DataFrame.
+        covariates : array-like or DataFrame, optional
+            What to adjust for, a row per sample. Numbers enter linearly; strings and
+            categoricals get an effect per level.
+        groups : array-like of shape (n_samples,), optional
+            The subject of each row, for repeated measures. Rows of one subject and
+            label are averaged. Subjects are then compared with each other, or each
+            with itself if `y` varies within subjects.
+
+        Returns
+        -------
+        SparseSignalSelector
+            The fitted selector.
+        """
+        rule = self._rule()
+        with fitting(self):
+            matrix, columns = read_matrix(X, self.nan_policy)
+            validate_data(self, X, skip_check_array=True)
+            if pvalues is not None:
+                refuse_design(
+                    covariates=covariates, groups=groups, feature_groups=self.feature_groups
+                )
+                if not is_dask(matrix):
+                    columns.check_all(matrix)
+                self._fit_pvalues(rule, pvalues, columns)
+                return self
+            require_y(self, y, " or fit(X, pvalues=p)")
+            score_func = by_name(self.score_func)
+            scorer = make_scorer(
+                score_func, matrix, columns, y, covariates, groups, self.feature_groups
+            )
+            self.score_func_ = resolved(score_func, scorer.design.classes is not None)
+            stream = (
+                Stream.after_fit(scorer.design, scorer.summary) if scorer.score.merges else None
+            )
+            self._stream_ = stream and stream.to_state()
+            detected = self._detect(X, y, covariates=covariates, groups=groups)
+            self._select(rule, scorer.features, scorer.blocks, detected)
+        return self
+
+    @unless(_needs_all_rows)
+    def partial_fit(self, X: Any, y: ArrayLike) -> "SparseSignalSelector":
+        """Add a batch of rows; the result is that of `fit` on all rows so far.
+
+        It needs the score "auto", "anova", "pearson", "welch" or "moderated". Classes
+        may first appear in any batch. Until two have, nothing is tested or selected.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, DataFrame or Dask array
+            Samples by features.
+        y : array-like of shape (n_samples,)
+            Class labels or a numeric target.
+
+        Returns
+        -------
+        SparseSignalSelector
+            The updated selector.
+        """
+        rule, score_func = self._rule(), str(by_name(self.score_func))
+        first = not hasattr(self, "support_")
+        if not first and getattr(self, "_stream_", None) is None:
+            raise ValueError(
+                "partial_fit cannot continue the last fit, which used pvalues, covariates, "
+                "groups or a score that needs all rows. Start from a clone."
+            )
+        with fitting(self, fresh=False):
+            require_y(self, y)
+            matrix, columns = read_matrix(X, self.nan_policy)
+            validate_data(self, X, skip_check_array=True, reset=first)
+            stream = Stream() if first else Stream.from_state(self._stream_ or {})
+            stream = stream.add(score_func, matrix, y, columns)
+            tests, as_classes = stream.scores(score_func)
+            self._stream_, self.score_func_ = stream.to_state(), resolved(score_func, as_classes)
+            detected = not tests.tested.any() or self._detect(
+                tests.log_p[tests.tested], scale="log"
+            )
+            self._select(rule, tests, None, detected)
+        return self
+
+    def selection_curve(self) -> pd.DataFrame:
+        """Return the curve whose peak is the cut, at every rank.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``rank``, of blocks if there are any; ties appear once, at their
+            highest rank. The columns are ``pvalue``, ``criterion`` (that is
+            ``sqrt(n) (i/n - p) / q(i/n)``), ``in_range`` and ``selected``.
+        """
+        check_is_fitted(self)
+        log_p = self._counted_log_pvalues()
+        ranking = Scores(log_p, log_p, np.ones(len(log_p), bool)).ranking()
+        keys, ends = ranking.head(ranking.n - 1)
+        ranks, keys, rule = np.flatnonzero(ends) + 1, keys[ends], self._rule()
+        kept = self.log_pvalues_[self.support_]
+        columns = {
+            "pvalue": np.exp(keys),
+            "criterion": rule.curve(ranks, np.exp(keys), max(ranking.n, 1)),
+            "in_range": (ranks <= rule.limit(ranking.n)) | (rule.name == "fdr"),
+            "selected": keys <= (kept.max() if len(kept) else np.nan),
+        }
+        return pd.DataFrame(columns, index=pd.Index(ranks, name="rank"))
+
+    def _rule(self) -> Rule:
+        if self.alpha is not None:
+            check_number("alpha", self.alpha)
+        check_choice("method", self.method, DETECTOR_METHODS)
+        check_choice("scale", self.scale, SCALES)
+        check_integer("n_permutations", self.n_permutations, 1)
+        return Rule(
+            self.rule, self.alpha0, self.weight, self.fdr, self.min_features, self.max_features
+        )
+
+    def _fit_pvalues(self, rule: Rule, pvalues: Any, columns: Columns) -> None:
+        values = as_vector("pvalues", align(pvalues, "pvalues", columns))
+        if len(values) != self.n_features_in_:
+            raise ValueError(
+                f"pvalues has {len(values)} entries for the {self.n_features_in_} features of X; "
+                "pass one per feature."
+            )
+        given = PValues.check("pvalues", values, self.scale, self.nan_policy)
+        keys, tested = given.keys[0], ~np.isnan(values)
+        log_p = np.where(tested, given.scale.log_p(keys), 0)
+        self.score_func_ = "precomputed"
+        self._store_tests(Scores(np.abs(log_p) / np.log(10), log_p, tested))
+        self.pvalues_ = np.where(tested, given.scale.p(keys), 1)
+        self._store_cut(
+            rule.select(Ranking(given), detected=self._detect(values, scale=self.scale))
+        )
+
+    def _detect(self, X: Any, y: Any = None, scale: str = "p", **design: Any) -> bool:
+        if self.alpha is None:
+            return True
+        detector = CsCsHMDetector(statistic="hc" if self.rule == "hc" else "cscshm")
+        shared = detector.get_params().keys() & self.get_params(deep=False).keys()
+        detector.set_params(**{name: getattr(self, name) for name in shared})
+        if y is None:
+            detector.set_params(score_func="precomputed", scale=scale)
+        self.detector_ = detector.fit(X, y, **design)
+        return bool(self.detector_.reject_)
+
+    def _select(self, rule: Rule, features: Scores, blocks: Scores | None, detected: bool) -> None:
+        chosen = rule.select(features.ranking(), blocks.ranking() if blocks else None, detected)
+        self._store_tests(features, blocks)
+        self._store_cut(chosen)
+
+    def _store_cut(self, chosen: SelectionResult) -> None:
+        self.statistic_, self.at_limit_ = chosen.statistic, chosen.at_limit
+        self._store_support(chosen.support)

@@ -1,0 +1,75 @@
+"""The selection curve."""
+
+from typing import Any
+
+import pandas as pd
+
+from skgof.plot._display import Display, check_fitted_with
+
+
+class SelectionCurveDisplay(Display):
+    """The curve that a selector maximises, with its cut and search range.
+
+    Parameters
+    ----------
+    curve : DataFrame
+        The output of `skgof.SparseSignalSelector.selection_curve`.
+
+    Attributes
+    ----------
+    line_ : Line2D
+        The curve.
+    range_ : Patch or None
+        The search range, if it holds a rank.
+    cut_ : Line2D or None
+        The cut, if it lies on the curve.
+    ax_, figure_ : Axes, Figure
+        Where it is drawn.
+
+    Examples
+    --------
+    >>> from skgof import SparseSignalSelector
+    >>> from skgof.datasets import make_rare_weak_classification
+    >>> from skgof.plot import SelectionCurveDisplay
+    >>> selector = SparseSignalSelector().fit(*make_rare_weak_classification())
+    >>> display = SelectionCurveDisplay.from_estimator(selector)
+    """
+
+    def __init__(self, curve: pd.DataFrame) -> None:
+        self.curve = curve
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, ax: Any = None, **kwargs: Any
+    ) -> "SelectionCurveDisplay":
+        """Draw the curve of a fitted selector.
+
+        Parameters
+        ----------
+        estimator : SparseSignalSelector
+            The fitted selector.
+        ax : matplotlib Axes, optional
+            Where to draw.
+        **kwargs : dict
+            Matplotlib properties of the curve.
+
+        Returns
+        -------
+        SelectionCurveDisplay
+            The drawn display.
+        """
+        check_fitted_with(estimator, "selection_curve", "a SparseSignalSelector")
+        return cls(estimator.selection_curve()).plot(ax, **kwargs)
+
+    def _draw(self, ax: Any, style: dict[str, Any]) -> None:
+        ranks = self.curve.index.to_numpy()
+        searched, kept = ranks[self.curve["in_range"]], ranks[self.curve["selected"]]
+        self.range_ = self.cut_ = None
+        if len(searched):
+            self.range_ = ax.axvspan(1, searched[-1], color="0.92", label="search range")
+        (self.line_,) = ax.plot(ranks, self.curve["criterion"].to_numpy(), **style)
+        if len(kept):
+            self.cut_ = ax.axvline(kept[-1], color="C3", ls="--", label=f"cut at rank {kept[-1]}")
+        ax.set(xscale="log", xlabel="Rank of the p-value", ylabel="Excess of small p-values")
+        if len(searched) or len(kept):
+            ax.legend(loc="upper left")
