@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from skgof import SparseSignalClassifier, select_features
+from skgof.datasets import make_rare_weak_classification
+
+X, Y = make_rare_weak_classification(80, 400, effect_size=1.2, random_state=0)
+THRESHOLDINGS = ["clip", "hard", "soft"]
+
+
+@pytest.mark.parametrize("thresholding", THRESHOLDINGS)
+def test_two_classes_follow_donoho_and_jin(thresholding):
+    z, p = stats.ttest_ind(X[Y == 1], X[Y == 0])
+    kept = select_features(p, rule="hc").support
+    size = {"clip": 1, "hard": abs(z), "soft": abs(z) - abs(z)[~kept].max()}[thresholding]
+    spread = np.sqrt((X[Y == 0].var(axis=0, ddof=1) + X[Y == 1].var(axis=0, ddof=1)) / 2)
+    votes = (X - X.mean(axis=0)) / spread @ (kept * np.sign(z) * size)
+    classifier = SparseSignalClassifier(thresholding=thresholding, rule="hc").fit(X, Y)
+    odds = LinearDiscriminantAnalysis().fit(votes[:, None], Y).decision_function(votes[:, None])
+    # scikit-learn divides the pooled variance by n, or by n - 2 before version 1.8.
+    factor = classifier.decision_function(X) / odds
+    assert_allclose(factor, factor[0])
+    assert factor[0] in (pytest.approx(1), pytest.approx(78 / 80))
+    assert_array_equal(classifier.coef_[0] != 0, kept)
+
+
+@pytest.mark.parametrize("thresholding", THRESHOLDINGS)
+def test_many_classes_are_accurate_and_calibrated(thresholding):
+    data, y = make_rare_weak_classification(
+        6000, 300, n_informative=24, n_classes=4, random_state=0
+    )
+    names = np.array(list("wxyz"))[y]
+    classifier = SparseSignalClassifier(thresholding=thresholding).fit(data[:3000], names[:3000])
+    accuracy = classifier.score(data[3000:], names[3000:])
+    assert classifier.coef_.shape == (4, 300)
+    assert accuracy > 0.7
+    assert_allclose(classifier.predict_proba(data[3000:]).max(axis=1).mean(), accuracy, atol=0.03)
+
+
+def test_priors_shift_the_log_odds():
+    even, skewed = (SparseSignalClassifier(priors=p).fit(X, Y) for p in (None, [0.9, 0.1]))
+    assert_allclose(even.decision_function(X) - skewed.decision_function(X), np.log(9))
+    for priors in ([1], [0.5, 0.6], [0, 1]):
+        with pytest.raises(ValueError, match="priors must be 2 positive"):
+            SparseSignalClassifier(priors=priors).fit(X, Y)
+
+
+@pytest.mark.parametrize("change", [lambda X: X * 1e-100, lambda X: X + 1e6, sparse.csr_array])
+def test_units_offsets_and_format_do_not_matter(change):
+    expected = SparseSignalClassifier().fit(X, Y).decision_function(X)
+    found = SparseSignalClassifier().fit(change(X), Y).decision_function(change(X))
+    assert_allclose(found, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("thresholding", THRESHOLDINGS)
+def test_perfect_and_useless_features(thresholding):
+    classifier = SparseSignalClassifier(thresholding=thresholding)
+    perfect = np.c_[X, 0.1 * Y, np.ones(80)]
+    assert_allclose(classifier.fit(perfect, Y).predict_proba(perfect), np.eye(2)[Y], atol=1e-3)
+    assert_allclose(
+        classifier.fit(np.ones((4, 2)), [0, 1, 1, 1]).predict_proba([[1, 5]]), [[0.25, 0.75]]
+    )
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
+def test_a_missing_value_casts_no_vote(form):
+    holes = np.where(np.random.default_rng(0).random(X.shape) < 0.1, np.nan, X)
+    classifier = SparseSignalClassifier(nan_policy="omit").fit(form(holes), Y)
+    filled = np.where(np.isnan(holes), np.nanmean(holes, axis=0), X)
+    assert_allclose(classifier.decision_function(form(holes)), classifier.decision_function(filled))

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from skgof import cscshm_test, null_distribution, weights
+from tests import slow
+
+ALTERNATIVES = ["two-sided", "greater", "less"]
+
+
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+@pytest.mark.parametrize("standardize", ["null", "empirical"])
+@pytest.mark.parametrize("interval", [(0, 1), (0, 0.3), (0.4, 0.7), (0.8, 1)])
+@pytest.mark.parametrize("q", [slow.efkp, np.sqrt])
+def test_the_statistic_is_the_supremum(alternative, standardize, interval, q):
+    for n in (2, 9, 300):
+        x = np.random.default_rng(n).random(n)
+        result = cscshm_test(
+            x, alternative=alternative, interval=interval, weight=q, standardize=standardize
+        )
+        expected = slow.supremum(x, q, interval, alternative, standardize == "empirical")
+        assert_allclose(result.statistic, expected, atol=1e-7)
+
+
+def test_a_supremum_between_the_observations():
+    q, x = weights.ChibisovOReillyLog(3), [0.05, 0.08, 0.1]
+    result = cscshm_test(x, alternative="greater", weight=q)
+    assert_allclose(result.statistic, slow.supremum(x, q), rtol=1e-6)
+    samples = np.random.default_rng(0).random((1500, 3))
+    slow.assert_rate([slow.supremum(u, q) >= result.statistic for u in samples], result.pvalue)
+
+
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+@pytest.mark.parametrize("standardize", ["null", "empirical"])
+@pytest.mark.parametrize(("n", "interval"), [(30, (0, 1)), (3, (0.55, 0.8))])
+def test_the_law_in_simulation(alternative, standardize, n, interval):
+    law = null_distribution(n, alternative=alternative, interval=interval, standardize=standardize)
+    samples = np.random.default_rng(0).random((1500, n))
+    values = np.array(
+        [
+            slow.supremum(u, slow.efkp, interval, alternative, standardize == "empirical")
+            for u in samples
+        ]
+    )
+    for x in (-0.5, 0.3, 2, law.isf(0.05) + 1e-6):
+        slow.assert_rate(values > x, law.sf(x))
+
+
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+def test_constant_weight_is_ks_1samp(alternative):
+    x = np.random.default_rng(3).normal(0.2, 1, 80)
+    ours = cscshm_test(x, "norm", alternative=alternative, weight=weights.Constant())
+    theirs = stats.ks_1samp(x, stats.norm.cdf, alternative=alternative, method="exact")
+    assert_allclose(tuple(ours), [np.sqrt(80) * theirs.statistic, theirs.pvalue], rtol=1e-8)
+    assert ours.statistic_location == theirs.statistic_location
+    assert ours.statistic_sign == theirs.statistic_sign
+
+
+def test_every_way_to_give_the_cdf():
+    x = np.random.default_rng(0).normal(1, 2, 40)
+    ways = [
+        (stats.norm(1, 2), ()),
+        (stats.norm, (1, 2)),
+        (stats.norm.cdf, (1, 2)),
+        (lambda t, scale: stats.norm.cdf(t, 1, scale), 2),
+    ]
+    if hasattr(stats, "Normal"):
+        ways.append((stats.Normal(mu=1, sigma=2), ()))
+    for cdf, args in ways:
+        assert_allclose(cscshm_test(x, cdf, args)[1], cscshm_test(x, "norm", (1, 2)).pvalue)
+
+
+def test_both_tails_keep_their_digits():
+    x = np.array([-1, 0.2, 0.5, 12])
+    assert_allclose(cscshm_test(x, "norm").pvalue, 8 * stats.norm.sf(12), rtol=1e-6)
+    assert_allclose(cscshm_test(-x, "norm").pvalue, cscshm_test(x, "norm").pvalue)
+    assert cscshm_test([0.5, 1.5]).pvalue == 0
+
+
+def test_ties_warn_and_nan_can_be_omitted():
+    with pytest.warns(UserWarning, match="ties") as caught:
+        cscshm_test([0.2, 0.2, 0.5])
+    assert caught[0].filename == __file__
+    assert cscshm_test([0.2, np.nan, 0.5], nan_policy="omit") == cscshm_test([0.2, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"interval": (0.9, 0.1)}, "interval must be"),
+        ({"cdf": lambda x: 5 * x}, r"cdf must return probabilities in \[0, 1\]"),
+        ({"cdf": stats.norm.sf}, "must not decrease"),
+        ({"cdf": lambda x: 0.5}, "one value per observation"),
+        ({"cdf": "gauss"}, "cdf must be the name"),
+        ({"cdf": "gamma"}, "args"),
+        ({"cdf": "norm", "args": (0, -1)}, "gives nan"),
+        ({"cdf": stats.poisson(2)}, "discrete"),
+        ({"x": []}, "empty"),
+        ({"x": [0.1, np.nan]}, "nan_policy"),
+        ({"x": [0.1, np.inf]}, "infinite"),
+        ({"x": [0.1], "standardize": "empirical"}, "at least 2"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(ValueError, match=message):
+        cscshm_test(**{"x": [0.1, 0.4, 0.8]} | options)
