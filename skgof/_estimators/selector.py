@@ -218,9 +218,9 @@ class SparseSignalSelector(RankedSelector):
                 score_func, matrix, columns, y, covariates, groups, self.feature_groups
             )
             self.score_func_ = resolved(score_func, scorer.design.classes is not None)
-            stream = (
-                Stream.after_fit(scorer.design, scorer.summary) if scorer.score.merges else None
-            )
+            stream = None
+            if scorer.score.merges:
+                stream = Stream.after_fit(str(score_func), scorer.design, scorer.summary)
             self._stream_ = stream and stream.to_state()
             detected = self._detect(X, y, covariates=covariates, groups=groups)
             self._select(rule, scorer.features, scorer.blocks, detected)
@@ -247,18 +247,19 @@ class SparseSignalSelector(RankedSelector):
         """
         rule, score_func = self._rule(), str(by_name(self.score_func))
         first = not hasattr(self, "support_")
-        if not first and getattr(self, "_stream_", None) is None:
+        state = getattr(self, "_stream_", None)
+        if not first and (state is None or state["score_func"] != score_func):
             raise ValueError(
                 "partial_fit cannot continue the last fit, which used pvalues, covariates, "
-                "groups or a score that needs all rows. Start from a clone."
+                "groups or another score_func. Start from a clone."
             )
         with fitting(self, fresh=False):
             require_y(self, y)
             matrix, columns = read_matrix(X, self.nan_policy)
             validate_data(self, X, skip_check_array=True, reset=first)
-            stream = Stream() if first else Stream.from_state(self._stream_ or {})
-            stream = stream.add(score_func, matrix, y, columns)
-            tests, as_classes = stream.scores(score_func)
+            stream = Stream.from_state(state) if state else Stream(score_func)
+            stream = stream.add(matrix, y, columns)
+            tests, as_classes = stream.scores()
             self._stream_, self.score_func_ = stream.to_state(), resolved(score_func, as_classes)
             detected = not tests.tested.any() or self._detect(
                 tests.log_p[tests.tested], scale="log"

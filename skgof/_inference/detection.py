@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from skgof._base.checks import as_floats, check_alpha0, check_choice
 from skgof._base.types import Array
 from skgof._inference.pvalues import PValues
+from skgof._inference.tails import read_tail
 from skgof._null.catalog import METHODS, Family
 from skgof._null.distribution import pvalue
-from skgof._statistics.statistic import Tail
 from skgof._statistics.weights import WeightLike
 
 _BLOCK = 2**19
@@ -59,8 +59,8 @@ def evaluate_sets(family: Family, sets: PValues) -> tuple[Array, Array]:
         rows, statistic = np.flatnonzero(sets.n == n), family.sides(n)["greater"]
         parts = []
         for start in range(0, len(rows), step):
-            keys = sets.smallest(rows[start : start + step], *statistic.needs)
-            parts.append(statistic.parts(Tail(keys, sets.scale.log_p)))
+            keys = sets.keys if len(sets.keys) == 1 else sets.keys[rows[start : start + step]]
+            parts.append(statistic.parts(read_tail(statistic, keys, sets.scale)))
         value[rows], log_location[rows] = statistic.combine(np.concatenate(parts))
     return value, np.exp(log_location)
 

@@ -7,13 +7,14 @@ import numpy as np
 from skgof._base.checks import warn
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array
-from skgof._inference.pvalues import Scale, smallest_keys
-from skgof._statistics.statistic import Statistic, Tail, whole_share
+from skgof._inference.pvalues import Scale
+from skgof._inference.tails import read_tail
+from skgof._statistics.statistic import Statistic, whole_share
 
 _PERMUTATIONS_PER_TASK = 128
 _NEAR_TIE = 1e-9
 
-#: Takes row orders; yields batches of keys, a row per order, that may be overwritten.
+#: Takes row orders; yields batches of keys, a row per order.
 Rescore = Callable[[Array], Iterable[Array]]
 
 
@@ -35,12 +36,9 @@ def _orders(strata: Array, count: int, size: int, rng: np.random.Generator) -> I
 
 
 def _draw(statistic: Statistic, rescore: Rescore, scale: Scale, orders: Array) -> Array:
-    count, level = statistic.needs
-    parts = []
-    for keys in rescore(orders):
-        tail = smallest_keys(keys, count, scale.cutoff(level), overwrite=True)
-        parts.append(statistic.parts(Tail(tail[:, : statistic.n], scale.log_p)))
-    return np.concatenate(parts)
+    return np.concatenate(
+        [statistic.parts(read_tail(statistic, keys, scale)) for keys in rescore(orders)]
+    )
 
 
 def permutation_test(

@@ -1,4 +1,4 @@
-"""P-values on the scales that users hold them: checked, ordered, and the smallest found."""
+"""P-values on the scales that users hold them: checked, and put in one order."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,6 @@ from skgof._base.checks import NAN_POLICIES, check_choice
 from skgof._base.types import Array, ArrayFunction
 
 _LN2, _LN10 = np.log(2), np.log(10)
-_CHUNK = 2**16
 
 
 def _log(p: Array) -> Array:
@@ -78,14 +77,6 @@ class PValues:
             n -= _count_missing(name, values, nan_policy)
         return cls(on.keys(rows), on, n)
 
-    def smallest(self, rows: Array, count: int, level: float = 0) -> Array:
-        """Sort each row's `count` smallest keys and all below p = `level`, or more.
-
-        The rows must hold equally many p-values.
-        """
-        keys = self.keys if len(rows) == len(self.keys) else self.keys[rows]
-        return smallest_keys(keys, count, self.scale.cutoff(level))[:, : self.n[rows[0]]]
-
 
 def _all_within(values: Array, on: Scale) -> bool:
     if on.low == 0:
@@ -121,28 +112,3 @@ def _count_missing(name: str, values: Array, nan_policy: str) -> Array:
         where = name if values.ndim == 1 else _first(name, np.asarray(empty))
         raise ValueError(f"{where} holds only NaN; each set needs at least one p-value.")
     return missing.sum(axis=-1)
-
-
-def smallest_keys(keys: Array, count: int, cutoff: float, overwrite: bool = False) -> Array:
-    """Sort each row's `count` smallest keys and all up to `cutoff`; NaN sorts last."""
-    if len(keys) == 1 and keys.size > _CHUNK:
-        found = _sift(keys[0], count, cutoff)
-        if len(found) >= count:
-            found.sort()
-            return found[None]
-    width = max(count, int((keys <= cutoff).sum(axis=1, dtype=np.uint32).max()))
-    work = keys if overwrite else np.array(keys, order="C")
-    if width < 0.7 * keys.shape[1]:
-        work.partition(width - 1, axis=1)
-        work = work[:, :width]
-    work.sort(axis=1)
-    return work[:, :width]
-
-
-def _sift(keys: Array, count: int, cutoff: float) -> Array:
-    """Keep the keys up to a bound that most likely admits `count`, without a full copy."""
-    sample = np.sort(keys[:: len(keys) // 2**14])
-    expected = count * len(sample) / len(keys)
-    bound = np.fmax(cutoff, sample[min(int(expected + 4 * expected**0.5 + 4), len(sample) - 1)])
-    chunks = (keys[start : start + _CHUNK] for start in range(0, len(keys), _CHUNK))
-    return np.concatenate([chunk.compress(chunk <= bound) for chunk in chunks])

@@ -15,6 +15,7 @@ from skgof._base.checks import (
 )
 from skgof._base.types import Array
 from skgof._inference.pvalues import PValues
+from skgof._inference.tails import smallest_keys
 from skgof._statistics.statistic import whole_share
 from skgof._statistics.weights import StandardDeviation, WeightLike, check_weight
 
@@ -64,14 +65,14 @@ class Ranking:
 
     def __init__(self, pvalues: PValues, tolerance: float = 0) -> None:
         self.n, self.keys, self.scale = int(pvalues.n[0]), pvalues.keys[0], pvalues.scale
-        self._pvalues, self._tolerance = pvalues, tolerance
+        self._tolerance = tolerance
         self._sorted, self._ends = np.empty(0), np.empty(0, bool)
 
     def head(self, count: int) -> tuple[Array, Array]:
         """Return the `count` smallest keys, and whether each is the last of its ties."""
         count = max(min(count, self.n), 0)
         if len(self._ends) < count:
-            keys = self._pvalues.smallest(np.zeros(1, int), min(count + 1, self.n))[0]
+            keys = smallest_keys(self.keys[None], min(count + 1, self.n))[0, : self.n]
             limit = keys[:-1]
             if self._tolerance:
                 limit = limit + self._tolerance * np.clip(np.abs(limit), 1, 1e300)

@@ -22,7 +22,7 @@ from scipy import linalg, sparse, special
 from skgof._base.special import log_poisson_pmf
 from skgof._base.types import Array, ArrayFunction
 from skgof._null.quadrature import sum_rule
-from skgof._null.segments import Segment, smooth_segments
+from skgof._null.segments import Segment, smooth_segments, solve_nearly_triangular
 from skgof._statistics.statistic import Boundary
 
 _FEW_STATES = 200
@@ -183,7 +183,9 @@ def _collocate(ends: _Ends, pieces: list[tuple[Segment, int]]) -> float:
         states, weights, basis = _sample(segment, lag, np.array([segment.low]), density)
         reach.append((weights * ends.reach(states))[0] @ basis)
     system = np.hstack(columns) + linalg.block_diag(*(s.at_nodes for s, _ in pieces))
-    return float(np.concatenate(reach) @ np.linalg.solve(system, 1 - ends.bad_end(nodes)))
+    order = np.argsort(count, kind="stable")
+    g = solve_nearly_triangular(system[order][:, order], 1 - ends.bad_end(nodes)[order])
+    return float(np.concatenate(reach)[order] @ g)
 
 
 def _cannot_pass(nodes: _States, lags: Array, log_visit: Array) -> bool:

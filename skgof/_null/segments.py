@@ -1,10 +1,10 @@
 """Splines that stand in for a boundary on runs of ranks where it is smooth."""
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.interpolate import BSpline
 
-from skgof._base.types import Array, ArrayFunction
+from skgof._base.types import Array, ArrayFunction, Matrix
 from skgof._null.quadrature import MARGIN, SHORT
 from skgof._statistics.statistic import Boundary
 
@@ -12,6 +12,19 @@ _DEGREE = 7
 _SPACING = 0.2
 _TOLERANCE = 3e-8
 _MAX_SEGMENTS = 12
+
+
+def solve_nearly_triangular(matrix: Array, values: Array) -> Array:
+    """Solve as a band matrix, which also spares LAPACK waking its threads for so little."""
+    size, nonzero = len(matrix), matrix != 0
+    rows = np.arange(size)
+    below = max(int((rows - nonzero.argmax(axis=1)).max()), 0)
+    padded = np.zeros((size, 2 * size + below))
+    padded[:, size - 1 : 2 * size - 1] = matrix.T
+    # Shifting column j up by j turns each diagonal into a row.
+    bands = np.lib.stride_tricks.sliding_window_view(padded.ravel(), size + below)
+    bands = bands[:: padded.shape[1] + 1].T
+    return linalg.solve_banded((below, size - 1), bands, values, check_finite=False)
 
 
 class Segment:
@@ -31,9 +44,9 @@ class Segment:
         size = len(self.nodes)
         values = logit(np.r_[self.nodes, probes])
         self.logits = values[:size]
-        self.at_nodes = self.basis(self.nodes).toarray()
-        self._shape = np.linalg.solve(self.at_nodes, self.logits - self._centre(self.nodes))
-        error = self.interpolate(probes, self.basis(probes)) - values[size:]
+        self.at_nodes, at_probes = np.split(self.basis(np.r_[self.nodes, probes]).toarray(), [size])
+        self._shape = solve_nearly_triangular(self.at_nodes, self.logits - self._centre(self.nodes))
+        error = self.interpolate(probes, at_probes) - values[size:]
         # In standard deviations of the count at that point of the boundary.
         error = np.abs(error) * np.sqrt(n) / (2 * np.cosh(values[size:] / 2))
         self.rough_near = probes[error.argmax()] if np.any(error > _TOLERANCE) else None
@@ -76,7 +89,7 @@ class Segment:
         starts = np.arange(len(ranks) + 1) * values.shape[1]
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(ranks), size))
 
-    def interpolate(self, ranks: Array, basis: sparse.csr_array) -> Array:
+    def interpolate(self, ranks: Array, basis: Matrix) -> Array:
         """Return the logit of the boundary at `ranks`, given the basis there."""
         return basis @ self._shape + self._centre(ranks)
 

@@ -23,13 +23,15 @@ from skgof._scores.target import encode, look_like_classes, read_labels
 ScoreFunc: TypeAlias = str | Callable[[Any, Any], Any]
 
 
-def linear_summary(X: Matrix, design: Design, columns: Columns) -> Partitionable:
+def _linear_summary(
+    X: Matrix, design: Design, columns: Columns, pooled: bool = True
+) -> Partitionable:
     """Summarise each column by the linear model that the design calls for."""
     if design.nuisance is not None:
         return adjusted_partition(X, design, columns)
     if design.classes is None:
         return LineMoments.read(X, design.values, columns)
-    return ClassMoments.read(X, design.values, len(design.classes), columns)
+    return ClassMoments.read(X, design.values, len(design.classes), columns, pooled)
 
 
 def _rank_test(summary: Partitionable) -> Scores:
@@ -45,7 +47,7 @@ class Score:
     """A way to test each column, and what it can be combined with."""
 
     finish: Callable[[Any], Scores]
-    summarize: Callable[[Any, Design, Columns], Any] = linear_summary
+    summarize: Callable[[Any, Design, Columns], Any] = _linear_summary
     #: Work on X that does not depend on y, done once for all permutations.
     prepare: Callable[[Matrix, Columns], Any] = _as_is
     #: "classes", "numeric", or None to decide from y.
@@ -56,8 +58,8 @@ class Score:
 
     @property
     def merges(self) -> bool:
-        """Whether summaries of batches of rows can be merged."""
-        return self.prepare is _as_is and self.summarize is linear_summary
+        """Whether summaries of batches of rows can be merged, as moments of X itself can."""
+        return self.prepare is _as_is
 
     def read(self, X: Matrix, design: Design, columns: Columns) -> Any:
         """Return what `summarize` takes."""
@@ -69,7 +71,9 @@ SCORES = {
     "auto": Score(f_test, projects=True),
     "anova": Score(f_test, target="classes", projects=True),
     "pearson": Score(f_test, target="numeric", projects=True),
-    "welch": Score(welch_test, target="classes", takes_covariates=False),
+    "welch": Score(
+        welch_test, partial(_linear_summary, pooled=False), target="classes", takes_covariates=False
+    ),
     "rank": Score(_rank_test, prepare=mid_ranks, projects=True),
     "moderated": Score(moderated_test),
     "chi2": Score(_as_is, contingency_test, categorical_levels, "classes", takes_covariates=False),

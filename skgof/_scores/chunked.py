@@ -11,7 +11,7 @@ from skgof._base.checks import import_extra
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Rescore
 from skgof._inference.pvalues import SCALES, Scale
-from skgof._scores.catalog import SCORES, Score, linear_summary
+from skgof._scores.catalog import SCORES, Score
 from skgof._scores.columns import Columns
 from skgof._scores.design import Design
 from skgof._scores.scorer import Scorer
@@ -45,7 +45,7 @@ def _merge(first: Any, *others: Any) -> Any:
     return first
 
 
-def merged_moments(X: Matrix, design: Design, columns: Columns) -> Any:
+def merged_moments(score: Score, X: Matrix, design: Design, columns: Columns) -> Any:
     """Summarise each chunk, and merge the summaries down each strip of columns."""
     delayed, chunks = _dask().delayed, X.to_delayed()
     designs = {}
@@ -58,7 +58,7 @@ def merged_moments(X: Matrix, design: Design, columns: Columns) -> Any:
         if part.stop == part.start:
             continue
         names = _opaque(columns[part])
-        level = [delayed(linear_summary)(chunks[i, j], own, names) for i, own in designs.items()]
+        level = [delayed(score.summarize)(chunks[i, j], own, names) for i, own in designs.items()]
         while len(level) > 1:
             starts = range(0, len(level), _MERGED_AT_ONCE)
             level = [delayed(_merge)(*level[k : k + _MERGED_AT_ONCE]) for k in starts]
@@ -86,7 +86,7 @@ class ChunkedScorer(Scorer):
             )
         self._data, design = X, self.design
         if self.score.merges and design.nuisance is None and design.cells is None:
-            self.summary = merged_moments(X, design, self.columns)
+            self.summary = merged_moments(self.score, X, design, self.columns)
         else:
             self.summary = join(self._on_panels(_panel_summary))
         self.tests = self.score.finish(self.summary)

@@ -1,7 +1,7 @@
 """Reading the columns of X: a quick pass over all, and a careful one over the hard few.
 
-The quick pass takes sums of squares about a value from within each column, tile by
-tile. A column is *hard* if that is not enough: it holds NaN, its squares overflow or
+The quick pass takes sums of squares about zero or, where that would cancel, about the
+first row. A column is *hard* if that is not enough: it holds NaN, its squares overflow or
 underflow, or its sums cancel. Hard columns are then read again in small dense blocks.
 """
 
@@ -144,8 +144,21 @@ def quick_sums(X: Matrix, linear: Array, square: Array) -> tuple[Array, Array, A
     return origin, first, second, hard
 
 
+def suits_blas(X: Array) -> bool:
+    """Whether a matrix product can read X in place."""
+    return X.dtype == np.float64 and X.flags.aligned and X.flags.forc
+
+
+def _has_offsets(X: Array) -> bool:
+    """Guess whether sums about zero would cancel, and so be redone, in many columns."""
+    sample = X[:: max(len(X) // 8, 1), :: max(X.shape[1] // 512, 1)]
+    return bool(np.mean(np.abs(sample[0]) > 25 * np.ptp(sample, axis=0)) > 0.02)
+
+
 def _dense_sums(X: Array, linear: Array, square: Array) -> tuple[Array, Array, Array, bool]:
     n, p = X.shape
+    if len(square) == 1 and suits_blas(X) and not _has_offsets(X):
+        return np.zeros(p), linear @ X, np.einsum("ij,ij->j", X, X)[None], True
     origin = np.array(X[0])
     shift = origin.astype(np.result_type(origin, np.float64), copy=False)
     first, second = np.zeros((len(linear), p)), np.zeros((len(square), p))
@@ -167,7 +180,16 @@ def _dense_sums(X: Array, linear: Array, square: Array) -> tuple[Array, Array, A
 
 def _sparse_sums(X: Matrix, linear: Array, square: Array) -> tuple[Array, Array, Array, bool]:
     def product(left: Array, data: Array) -> Array:
-        return np.ascontiguousarray(left @ type(X)((data, X.indices, X.indptr), X.shape))
+        matrix = type(X)((data, X.indices, X.indptr), X.shape)
+        if X.format == "csc" and len(left) > 2:
+            return np.ascontiguousarray(left @ matrix)
+        # One row at a time scatters into far less memory, and can skip other classes.
+        result = np.empty((len(left), X.shape[1]))
+        for weights, out in zip(left, result, strict=True):
+            rows = np.flatnonzero(weights)
+            few = X.format == "csr" and len(rows) < 0.7 * len(weights)
+            out[:] = weights[rows] @ matrix[rows] if few else weights @ matrix
+        return result
 
     data = X.data.astype(np.float64, copy=False)
     squares = np.square(data)

@@ -45,42 +45,43 @@ class _Moments(Columnwise):
 
 @dataclass
 class ClassMoments(_Moments):
-    """Counts, means and sums of squares, with a row per class."""
+    """Counts and means with a row per class; squares too, unless they are pooled."""
 
     @classmethod
-    def read(cls, X: Matrix, codes: Array, n_classes: int, columns: Columns) -> "ClassMoments":
+    def read(
+        cls, X: Matrix, codes: Array, n_classes: int, columns: Columns, pooled: bool = True
+    ) -> "ClassMoments":
         """Summarise X for the classes coded 0 to ``n_classes - 1``."""
-        member, p = indicators(codes, n_classes), X.shape[1]
-        count = member.sum(axis=1)
-        origin, mean, residual, hard = quick_sums(X, member, member)
-        trusted, left = np.zeros(p), np.zeros(p)
-        for size, sums, squares in zip(count, mean, residual, strict=True):
-            floor = CANCELLATION * squares
-            sums /= max(size, 1)
-            squares -= size * sums * sums
-            if size > 1:
-                hard |= squares < floor
-            trusted += floor
-            left += squares
-        hard |= left < trusted
+        member, (n, p) = indicators(codes, n_classes), X.shape
+        count, pools = member.sum(axis=1), np.ones((1, n)) if pooled else member
+        origin, mean, squares, hard = quick_sums(X, member, pools)
+        mean /= np.maximum(count, 1)[:, None]
+        fitted = np.einsum("k,kj,kj->j" if pooled else "k,kj,kj->kj", count, mean, mean)
+        residual = np.subtract(squares, fitted, out=np.atleast_2d(fitted))
+        squares *= CANCELLATION
+        if not pooled:
+            hard |= residual.sum(axis=0) < squares.sum(axis=0)
+            residual[count == 1] = squares[count == 1] = 0
+        hard |= (residual < squares).any(axis=0)
         moments = cls(origin, repeated(1.0, p), repeated(count, p), mean, residual)
         for indices, block in careful_blocks(X, hard, columns):
-            moments.put(indices, cls._read_block(block, codes, member))
+            moments.put(indices, cls._read_block(block, codes, member, pools))
         return moments
 
     @classmethod
-    def _read_block(cls, block: Block, codes: Array, member: Array) -> "ClassMoments":
+    def _read_block(cls, block: Block, codes: Array, member: Array, pools: Array) -> "ClassMoments":
         count = member @ block.present
         mean = divide(member @ block.values, count)
         mean += divide(member @ ((block.values - mean[codes]) * block.present), count)
-        residual = member @ ((block.values - mean[codes]) * block.present) ** 2
+        residual = pools @ ((block.values - mean[codes]) * block.present) ** 2
         return cls(block.origin, block.unit, count, mean, residual)
 
-    def spread(self, rows: Array, n_classes: int) -> "ClassMoments":
-        """Move the classes to `rows` among more classes, the others being empty."""
-        fields = np.zeros((3, n_classes, self.width))
-        fields[:, rows] = self.count, self.mean, self.residual
-        return ClassMoments(self.origin, self.unit, *fields)
+    def spread(self, rows: Array, like: "ClassMoments") -> "ClassMoments":
+        """Move the classes to `rows` among those of `like`, the others being empty."""
+        count, mean, residual = (np.zeros(a.shape) for a in (like.count, like.mean, like.residual))
+        count[rows], mean[rows] = self.count, self.mean
+        residual[rows if len(residual) > 1 else slice(None)] = self.residual
+        return ClassMoments(self.origin, self.unit, count, mean, residual)
 
     def merge(self, other: "ClassMoments") -> "ClassMoments":
         """Return the moments of both sets of rows together."""
@@ -88,7 +89,9 @@ class ClassMoments(_Moments):
         count = self.count + other.count
         share = divide(other.count, count)
         gap = other.mean * b + shift - self.mean * a
-        residual = self.residual * a * a + other.residual * b * b + gap**2 * self.count * share
+        added = gap**2 * self.count * share
+        residual = self.residual * a * a + other.residual * b * b
+        residual += added if len(residual) > 1 else added.sum(axis=0)
         return ClassMoments(origin, unit, count, self.mean * a + gap * share, residual)
 
     @property

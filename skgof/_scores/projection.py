@@ -8,7 +8,7 @@ from scipy import sparse, special
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
 from skgof._inference.pvalues import Scale
-from skgof._scores.columns import TILE, Block, dense_blocks
+from skgof._scores.columns import TILE, Block, dense_blocks, suits_blas
 from skgof._scores.design import Design
 from skgof._scores.f_tests import FTail
 from skgof._scores.summaries import Partition, divide
@@ -78,7 +78,7 @@ class Projection:
         X = self._X
         if sparse.issparse(X):
             out[:] = effects @ X
-        elif X.dtype == np.float64 and (X.flags.c_contiguous or X.flags.f_contiguous):
+        elif suits_blas(X):
             np.matmul(effects, X, out=out)
         else:
             width = max(TILE // len(X), 16)

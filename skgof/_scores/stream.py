@@ -1,12 +1,13 @@
 """Scores from rows that arrive in batches."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.catalog import SCORES, linear_summary, wants_classes
+from skgof._scores.catalog import SCORES, wants_classes
 from skgof._scores.chunked import is_dask, merged_moments
 from skgof._scores.columns import Columns
 from skgof._scores.design import Design
@@ -25,6 +26,7 @@ class Stream:
     moments are kept for as long as either may be needed.
     """
 
+    score_func: str
     n: int = 0
     #: The distinct labels; None once they cannot be classes.
     distinct: Array | None = None
@@ -33,13 +35,13 @@ class Stream:
     by_line: LineMoments | None = None
 
     @classmethod
-    def after_fit(cls, design: Design, summary: Any) -> "Stream | None":
+    def after_fit(cls, score_func: str, design: Design, summary: Any) -> "Stream | None":
         """Return the stream that continues a fit, if its summary allows one."""
         n = len(design.values)
         if design.cells is None and isinstance(summary, ClassMoments):
-            return cls(n, design.classes, summary)
+            return cls(score_func, n, design.classes, summary)
         if design.cells is None and isinstance(summary, LineMoments):
-            return cls(n, frame=design.frame, by_line=summary)
+            return cls(score_func, n, frame=design.frame, by_line=summary)
         return None
 
     def to_state(self) -> dict[str, Any]:
@@ -53,12 +55,15 @@ class Stream:
         kinds = {"by_class": ClassMoments, "by_line": LineMoments}
         return cls(**state | {k: kind(**state[k]) for k, kind in kinds.items() if state[k]})
 
-    def add(self, score_func: str, X: Matrix, y: Any, columns: Columns) -> "Stream":
+    def add(self, X: Matrix, y: Any, columns: Columns) -> "Stream":
         """Return the stream with one more batch."""
         labels, numeric = read_labels("y", y, X.shape[0])
-        target, first = SCORES[score_func].target, self.n == 0
-        read = merged_moments if is_dask(X) else linear_summary
-        strata, new = np.zeros(len(labels), int), Stream(self.n + len(labels))
+        score, first = SCORES[self.score_func], self.n == 0
+        target, read = (
+            score.target,
+            partial(merged_moments, score) if is_dask(X) else score.summarize,
+        )
+        strata, new = np.zeros(len(labels), int), Stream(self.score_func, self.n + len(labels))
         if (first and numeric and target != "classes") or self.by_line:
             if not numeric:
                 raise ValueError(
@@ -83,12 +88,12 @@ class Stream:
             return replace(new, distinct=distinct)
         moments: Any = read(X, Design(labels, distinct, codes[len(known) :], None, strata), columns)
         if self.by_class:
-            moments = self.by_class.spread(codes[: len(known)], len(distinct)).merge(moments)
+            moments = self.by_class.spread(codes[: len(known)], moments).merge(moments)
         return replace(new, distinct=distinct, by_class=moments)
 
-    def scores(self, score_func: str) -> tuple[Scores, bool]:
+    def scores(self) -> tuple[Scores, bool]:
         """Return the tests so far, and whether y is read as classes."""
-        numeric = self.by_line is not None
+        score_func, numeric = self.score_func, self.by_line is not None
         as_classes = self.distinct is not None and wants_classes(
             score_func, self.distinct, self.n, numeric
         )

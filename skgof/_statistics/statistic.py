@@ -34,14 +34,13 @@ CERTAIN = Boundary(1, 0, np.inf, np.asarray)
 
 @dataclass(frozen=True)
 class Tail:
-    """The smallest p-values of several sets, sorted along each row.
+    """Small p-values of several sets, sorted along each row.
 
-    `keys` rise with the p-value and `log_p` converts them, so that only the few
-    entries that can hold the supremum are ever converted.
+    They are the smallest of each set, unless `ranks` says which they are.
     """
 
-    keys: Array
-    log_p: ArrayFunction = np.asarray
+    log_p: Array
+    ranks: Array | None = None
 
 
 class Statistic(ABC):
@@ -62,6 +61,13 @@ class Statistic(ABC):
     @abstractmethod
     def boundary(self, x: float) -> Boundary:
         """Return the boundary that is crossed exactly when the statistic exceeds `x`."""
+
+    def contenders(self, counts: Array, log_edges: Array) -> Array | None:
+        """Say which bins of a histogram may hold the supremum; None if all are needed.
+
+        `counts` has a row per set, with the number of p-values up to each bin's end.
+        """
+        return None
 
     def parts(self, tail: Tail) -> Array:
         """Do the share of `evaluate` that batches of rows can do independently."""
@@ -93,34 +99,26 @@ class PointwiseStatistic(Statistic):
     def term(self, rank: Array, log_u: Array) -> Array:
         """Return the value at ``u`` when `rank` p-values lie at or below it."""
 
-    def stride(self, width: int) -> int:
-        """Return how many ranks one bound covers in `evaluate`."""
-        return max(1, int(np.sqrt(width) / 3))
+    def _terms_inside(self, rank: Array, log_u: Array) -> Array:
+        low, high = self.log_ends()
+        inside = self.term(rank, np.clip(log_u, low, min(high, -1e-300)))
+        return np.where(log_u < high, inside, -np.inf)
+
+    def contenders(self, counts: Array, log_edges: Array) -> Array | None:
+        """Keep a bin if its best case beats the worst case of every other."""
+        ranks = np.maximum(counts, 1.0)
+        reached = self._terms_inside(ranks, log_edges[1:]).max(
+            axis=1, where=counts > 0, initial=-np.inf
+        )
+        return self._terms_inside(ranks, log_edges[:-1]) >= reached[:, None]
 
     def evaluate(self, tail: Tail) -> tuple[Array, Array]:
-        """Bound each run of ranks by its corner, and visit the runs that may win."""
-        low, high = self.log_ends()
-        n_rows, width = tail.keys.shape
-
-        def terms(rank: Array, log_u: Array) -> Array:
-            inside = self.term(rank, np.clip(log_u, low, min(high, -1e-300)))
-            return np.where(log_u < high, inside, -np.inf)
-
-        stride = self.stride(width)
-        starts = np.arange(0, width, stride)
-        log_u = tail.log_p(tail.keys[:, starts])
-        values = terms(starts + 1.0, log_u)
-        best = values.argmax(axis=1)
-        value, where = values[np.arange(n_rows), best], log_u[np.arange(n_rows), best]
-        if stride > 1:
-            corners = terms(np.minimum(starts + stride, width) * 1.0, log_u)
-            rows, runs = np.nonzero(corners > value[:, None])
-            index = np.minimum(starts[runs, None] + np.arange(1, stride), width - 1)
-            log_u = tail.log_p(tail.keys[rows[:, None], index])
-            values = terms(index + 1.0, log_u)
-            np.maximum.at(value, rows, values.max(axis=1))
-            winner = np.nonzero(values == value[rows, None])
-            where[rows[winner[0]]] = log_u[winner]
+        """Take the largest term, or the limit at the interval's start."""
+        low, log_u = self.log_ends()[0], tail.log_p
+        ranks = np.arange(1.0, log_u.shape[1] + 1) if tail.ranks is None else tail.ranks
+        values = self._terms_inside(ranks, log_u)
+        best = np.arange(len(values)), values.argmax(axis=1)
+        value, where = values[best], log_u[best]
         at_start = self.floor if low == -np.inf else self.term(np.zeros(1), np.array([low]))
         where = np.where(value > at_start, np.maximum(where, low), low)
         return np.maximum(value, at_start), where

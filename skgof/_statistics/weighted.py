@@ -1,6 +1,6 @@
 """Suprema of the weighted empirical process: CsCsHM and Higher Criticism."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -48,19 +48,18 @@ class WeightedSupremum(_Weighted, PointwiseStatistic):
     def _regular(self) -> bool:
         return self.weight._regular
 
-    def stride(self, width: int) -> int:
-        """Visit every rank if the terms are not monotone."""
-        return super().stride(width) if self._regular else 1
+    def contenders(self, counts: Array, log_edges: Array) -> Array | None:
+        """Rule out no bin if the terms are not monotone."""
+        return super().contenders(counts, log_edges) if self._regular else None
 
     def evaluate(self, tail: Tail) -> tuple[Array, Array]:
         """Also search between the observations, if the weight allows a peak there."""
         value, where = super().evaluate(tail)
         if not self._regular:
             log_u = log_expit(self._grid[0])
-            counts = np.arange(self.n + 1.0)
             scale = np.sqrt(self.n) / self._grid[2]
-            for row, log_p in enumerate(tail.log_p(tail.keys)):
-                below = counts[np.searchsorted(log_p, log_u)]
+            for row, log_p in enumerate(tail.log_p):
+                below = np.searchsorted(log_p, log_u)
                 between = (below / self.n - self._grid[1]) * scale
                 if between.max() > value[row]:
                     value[row], where[row] = between.max(), log_u[between.argmax()]
@@ -136,7 +135,7 @@ class RankedCriticism(WeightedSupremum):
 
     def evaluate(self, tail: Tail) -> tuple[Array, Array]:
         """Take the supremum over the first `top` ranks."""
-        return super().evaluate(replace(tail, keys=tail.keys[:, : self.top]))
+        return super().evaluate(Tail(tail.log_p[:, : self.top]))
 
     def boundary(self, x: float) -> Boundary:
         """Solve the quadratic ``n (j/n - u)**2 = x**2 u (1 - u)``."""
@@ -167,7 +166,7 @@ class EmpiricalSupremum(_Weighted, Statistic):
         """Take each step of ``F_n`` at its left end; `tail` holds the whole sample."""
         low, high = self.log_ends()
         share, unit = self._steps
-        edges = np.pad(tail.log_p(tail.keys), [(0, 0), (1, 1)], constant_values=(-np.inf, 0))
+        edges = np.pad(tail.log_p, [(0, 0), (1, 1)], constant_values=(-np.inf, 0))
         left, right = np.maximum(edges[:, :-1], low), np.minimum(edges[:, 1:], high)
         values = np.pad((share - np.exp(left[:, 1:-1])) / unit, [(0, 0), (1, 1)])
         values[left >= right] = -np.inf

@@ -1,0 +1,83 @@
+"""Finding the few small p-values that matter, with as little sorting as possible."""
+
+import numpy as np
+
+from skgof._base.types import Array
+from skgof._inference.pvalues import Scale
+from skgof._statistics.statistic import Statistic, Tail
+
+_CHUNK = 2**16
+#: With fewer p-values in the search range than this, a histogram does not pay.
+_WORTH_SCREENING = 200
+
+
+def smallest_keys(keys: Array, count: int, cutoff: float = -np.inf) -> Array:
+    """Sort each row's `count` smallest keys and all up to `cutoff`; NaN sorts last."""
+    if len(keys) == 1 and keys.size > _CHUNK:
+        # A sample gives a bound that most likely admits enough, and saves a full copy.
+        sample = np.sort(keys[0, :: keys.size // 2**14])
+        expected = count * len(sample) / keys.size
+        guess = sample[min(int(expected + 4 * expected**0.5 + 4), len(sample) - 1)]
+        found, _ = _sift(keys, np.fmax(cutoff, guess))
+        if len(found) >= count:
+            found.sort()
+            return found[None]
+    width = max(count, int((keys <= cutoff).sum(axis=1).max()))
+    if width < 0.7 * keys.shape[1]:
+        keys = np.partition(keys, width - 1, axis=1)[:, :width]
+    return np.sort(keys, axis=1)[:, :width]
+
+
+def _sift(keys: Array, cutoff: float) -> tuple[Array, Array]:
+    """Return the keys up to `cutoff`, row after row, and how many each row has."""
+    flat, ends = keys.reshape(-1), np.arange(len(keys) + 1) * keys.shape[1]
+    parts, before = [], np.zeros(len(ends), int)
+    for start in range(0, len(flat), _CHUNK):
+        chunk = flat[start : start + _CHUNK]
+        hits = np.flatnonzero(chunk <= cutoff)
+        parts.append(chunk.take(hits))
+        before += np.searchsorted(hits, ends - start)
+    return np.concatenate(parts), np.diff(before)
+
+
+def read_tail(statistic: Statistic, keys: Array, scale: Scale) -> Tail:
+    """Return what `statistic` needs of each row of `keys`, a set of ``statistic.n``."""
+    count, level = statistic.needs
+    tail = _screen(statistic, keys, scale) if level * statistic.n >= _WORTH_SCREENING else None
+    if tail is None:
+        tail = Tail(scale.log_p(smallest_keys(keys, count, scale.cutoff(level))[:, : statistic.n]))
+    return tail
+
+
+def _screen(statistic: Statistic, keys: Array, scale: Scale) -> Tail | None:
+    """Count the p-values in bins, and sort only the bins that may hold the supremum."""
+    n, level, n_rows = statistic.n, statistic.needs[1], len(keys)
+    cutoff, n_bins = scale.cutoff(level), int(6 * np.sqrt(level * n))
+    edges = np.linspace(scale.key_at(1 / n), min(cutoff, scale.key_at(1 - 1 / n)), n_bins + 1)
+    step = edges[1] - edges[0]
+    if not step > 1e-9 * np.abs(edges).max():
+        return None
+    values, sizes = _sift(keys, cutoff)
+    place = np.clip(values, edges[0], edges[-1] - step / 2)
+    place -= edges[0]
+    place *= 1 / step
+    bins = place.astype(np.intp)
+    if n_rows > 1:
+        bins += np.repeat(np.arange(n_rows) * n_bins, sizes)
+    within = np.bincount(bins, minlength=n_rows * n_bins).reshape(n_rows, n_bins)
+    counts = np.cumsum(within, axis=1)
+    keep = statistic.contenders(counts, np.r_[-np.inf, scale.log_p(edges[1:-1]), 0])
+    if keep is None:
+        return None
+    chosen = np.flatnonzero(keep.ravel().take(bins))
+    # A kept p-value's rank is its place among the kept, plus all that were dropped before.
+    dropped = np.cumsum(within * ~keep, axis=1)
+    kept = (counts - dropped)[:, -1]
+    filled = np.arange(max(kept.max(), 1)) < kept[:, None]
+    padded, ranks = np.full(filled.shape, np.inf), np.ones(filled.shape)
+    padded[filled] = values.take(chosen)
+    padded.sort(axis=1)
+    ranks[filled] = np.nonzero(filled)[1] + 1 + np.repeat(dropped[keep], within[keep])
+    log_p = np.zeros(filled.shape)
+    log_p[filled] = scale.log_p(padded[filled])
+    return Tail(log_p, ranks)
