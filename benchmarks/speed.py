@@ -60,11 +60,16 @@ def dense(rng):
     report("the same", ours, "one pass, X.sum()", best_time(X.sum))
 
 
+def random_sparse(rng, n, p=10**6):
+    """Return a CSR matrix with 0.05% of its entries set."""
+    count = n * p // 2000
+    places = rng.integers(n, size=count, dtype="i4"), rng.integers(p, size=count, dtype="i4")
+    return sparse.csr_matrix((rng.random(count), places), (n, p))
+
+
 def sparse_text(rng):
     """Time the selector on a sparse matrix."""
-    n, p, count = 20_000, 10**6, 10**7
-    places = rng.integers(n, size=count, dtype="i4"), rng.integers(p, size=count, dtype="i4")
-    X, y = sparse.csr_matrix((rng.random(count), places), (n, p)), np.arange(n) % 2
+    X, y = random_sparse(rng, 20_000), np.arange(20_000) % 2
     ours = best_time(lambda: skgof.SparseSignalSelector().fit(X, y))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # f_classif warns of the empty columns

@@ -23,7 +23,9 @@ class Omnibus(Statistic):
     def contenders(self, counts: Array, log_edges: Array) -> Array | None:
         """Keep the bins that any member needs."""
         masks = [member.contenders(counts, log_edges) for member in self.members]
-        return None if any(mask is None for mask in masks) else np.asarray(np.array(masks).any(axis=0))
+        return (
+            None if any(mask is None for mask in masks) else np.asarray(np.array(masks).any(axis=0))
+        )
 
     def parts(self, tail: Tail) -> Array:
         """Evaluate each member."""

@@ -13,8 +13,8 @@ from skgof._scores.design import Design
 from skgof._scores.f_tests import FTail
 from skgof._scores.summaries import Partition, divide
 
-_SMALLEST_BATCH_BYTES = 2**22
-_SHARE_OF_X = 0.06
+_SMALLEST_BATCH_BYTES = 3 * 10**6
+_SHARE_OF_X = 0.04
 #: A share of variance that a matrix product cannot tell from zero.
 _UNRESOLVED = 1e-11
 
