@@ -267,7 +267,7 @@ class CsCsHMDetector(StoredEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_sets, n_features_in_)
+        X : array-like of shape (n_sets, n_tests)
             A set of p-values per row.
 
         Returns
@@ -284,7 +284,7 @@ class CsCsHMDetector(StoredEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_sets, n_features_in_)
+        X : array-like of shape (n_sets, n_tests)
             A set of p-values per row.
 
         Returns
@@ -306,7 +306,7 @@ class CsCsHMDetector(StoredEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_sets, n_features_in_)
+        X : array-like of shape (n_sets, n_tests)
             A set of p-values per row.
 
         Returns

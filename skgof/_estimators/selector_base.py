@@ -41,7 +41,7 @@ class RankedSelector(SelectorMixin, StoredEstimator):
 
         Returns
         -------
-        array of shape (n_samples, n_selected_)
+        array of shape (n_samples, n_selected)
             The selected columns.
         """
         check_is_fitted(self)

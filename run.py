@@ -1,0 +1,34 @@
+"""Set up ``.venv`` and run the demo or the tests: ``python run.py demo|test``."""
+
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+TASKS = {
+    "demo": ("examples", ["examples/leukemia.py"]),
+    "test": ("test", ["-m", "pytest", "-q", "-n", "2", "--dist", "loadfile"]),
+}
+
+
+def main(task: str = "", *arguments: str) -> int:
+    """Install what the task needs, run it, and return its exit status."""
+    if task not in TASKS:
+        sys.exit(f"Usage: python run.py {'|'.join(TASKS)}")
+    extra, command = TASKS[task]
+    scripts = ROOT / ".venv" / ("Scripts" if os.name == "nt" else "bin")
+    if not any(scripts.glob("pip*")):
+        print("Creating .venv", flush=True)
+        venv.create(scripts.parent, with_pip=True, symlinks=os.name != "nt")
+    print(f"Installing skgof[{extra}]", flush=True)
+    python = str(scripts / "python")
+    install = [python, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"]
+    return subprocess.call(install, cwd=ROOT) or subprocess.call(
+        [python, *command, *arguments], cwd=ROOT
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
