@@ -22,6 +22,7 @@ from skgof._inference.permutation import permutation_test
 from skgof._inference.pvalues import SCALES, PValues
 from skgof._null.catalog import METHODS, Family
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
+from skgof._scores.chunked import is_dask
 from skgof._statistics.weights import WeightLike
 
 DETECTOR_METHODS = ("auto", "permutation", *METHODS)
@@ -194,6 +195,7 @@ class CsCsHMDetector(StoredEstimator):
 
     def _read_sets(self, X: Any, reset: bool) -> PValues:
         """Read a set per row, where a vector or a lone column is one set."""
+        X = X.compute() if is_dask(X) else X
         table = np.ndim(X) == 2 and np.size(X) > 0 and not hasattr(X, "nnz")
         values = as_floats("X", read_matrix(X, self.nan_policy)[0] if table else X)
         if values.ndim > 2:
@@ -236,7 +238,7 @@ class CsCsHMDetector(StoredEstimator):
                     *permutation_test(
                         family.sides(int(n[0]))["greater"],
                         *scorer.permuted(),
-                        scorer.design.strata,
+                        scorer.design.shuffles,
                         n_permutations=self.n_permutations,
                         alpha=self.alpha,
                         rng=check_seed(self.random_state),

@@ -26,14 +26,25 @@ def read_matrix(X: Any, nan_policy: str, allow_dask: bool = True) -> tuple[Matri
     else:
         if names is not None:
             X = _read_frame(X, Columns(names, nan_policy))
-        elif np.ma.is_masked(X):
-            X = as_floats("X", X)
-        X = check_array(X, accept_sparse=("csr", "csc"), ensure_all_finite=False, input_name="X")
+        X = check_array(
+            missing_as_nan(X), accept_sparse=("csr", "csc"), ensure_all_finite=False, input_name="X"
+        )
         if sparse.issparse(X):
             X = _canonical(X)
         elif X.dtype.kind not in "biuf":
             X = as_floats("X", X)
+        elif not X.dtype.isnative:
+            X = X.astype(X.dtype.newbyteorder("="))
     return X, Columns(range(X.shape[1]) if names is None else names, nan_policy)
+
+
+def missing_as_nan(X: Any) -> Any:
+    """Write an array's masked entries and ``pd.NA`` as NaN, which scikit-learn knows."""
+    if np.ma.is_masked(X):
+        return as_floats("X", X)
+    if isinstance(X, np.ndarray) and X.dtype == object:
+        return np.where(pd.isna(X), np.nan, X)
+    return X
 
 
 def _check_dask(X: Any, allowed: bool) -> None:
@@ -47,6 +58,8 @@ def _check_dask(X: Any, allowed: bool) -> None:
             "A Dask X must be a numeric, non-empty, two-dimensional array of known shape. "
             "Use X.compute_chunk_sizes(), or to_dask_array(lengths=True) on a frame."
         )
+    if np.ma.isMA(X._meta):
+        raise ValueError("X is a masked Dask array. Pass dask.array.ma.filled(X, np.nan).")
 
 
 def _canonical(X: Matrix) -> Matrix:

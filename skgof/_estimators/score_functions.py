@@ -163,7 +163,8 @@ def rank_scores(
     """Test each feature by its ranks, corrected for ties.
 
     This is the Kruskal-Wallis test for classes, and Spearman's for a numeric target.
-    With covariates or paired groups it is the partial F test on the ranks.
+    With paired groups or categorical covariates it is the partial F test on the ranks.
+    Numeric covariates are refused, as ranking would bend their effect.
 
     Parameters
     ----------

@@ -185,15 +185,16 @@ class SparseSignalSelector(RankedSelector):
         y : array-like of shape (n_samples,), optional
             Class labels or a numeric target. Needed unless `pvalues` is given.
         pvalues : array-like of shape (n_features,), optional
-            P-values from elsewhere, used in place of `y`. A Series is matched by name
-            to the columns of a DataFrame.
+            P-values from elsewhere, used in place of `y`. If X is a DataFrame, pandas
+            input is matched to its columns by name.
         covariates : array-like or DataFrame, optional
             What to adjust for, a row per sample. Numbers enter linearly; strings and
             categoricals get an effect per level.
         groups : array-like of shape (n_samples,), optional
             The subject of each row, for repeated measures. Rows of one subject and
             label are averaged. Subjects are then compared with each other, or each
-            with itself if `y` varies within subjects.
+            with itself if `y` varies within subjects; the features' p-values then assume
+            that a subject's rows are equally correlated.
 
         Returns
         -------
@@ -232,6 +233,7 @@ class SparseSignalSelector(RankedSelector):
 
         It needs the score "auto", "anova", "pearson", "welch" or "moderated". Classes
         may first appear in any batch. Until two have, nothing is tested or selected.
+        After `fit`, it keeps that fit's reading of `y` as classes or numbers.
 
         Parameters
         ----------
@@ -319,6 +321,7 @@ class SparseSignalSelector(RankedSelector):
         )
 
     def _detect(self, X: Any, y: Any = None, scale: str = "p", **design: Any) -> bool:
+        self.__dict__.pop("detector_", None)
         if self.alpha is None:
             return True
         detector = CsCsHMDetector(statistic="hc" if self.rule == "hc" else "cscshm")

@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skgof._base.types import Array
+from skgof._estimators.inputs import missing_as_nan
 from skgof._estimators.state import StoredEstimator
 from skgof._scores.chunked import is_dask
 
@@ -46,7 +47,7 @@ class RankedSelector(SelectorMixin, StoredEstimator):
         """
         check_is_fitted(self)
         if not is_dask(X):
-            return super().transform(X)
+            return super().transform(missing_as_nan(X))
         validate_data(self, X, skip_check_array=True, reset=False)
         return X[:, self.get_support(indices=True)]
 

@@ -233,7 +233,9 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
     def _splitter(self, labels: Array, groups: Any) -> Any:
         classifier = is_classifier(self.estimator)
         if groups is not None and isinstance(self.cv, int | np.integer | None):
-            return (StratifiedGroupKFold if classifier else GroupKFold)(self.cv or 5)
+            return (StratifiedGroupKFold if classifier else GroupKFold)(
+                5 if self.cv is None else self.cv
+            )
         return check_cv(self.cv, labels, classifier=classifier)
 
     def _store_results(self, sizes: Array, is_cut: Array, scores: Array) -> None:

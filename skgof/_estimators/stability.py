@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
 
 from skgof._base.checks import check_integer, check_number, check_seed
 from skgof._base.parallel import run_tasks
@@ -50,7 +51,7 @@ def selection_frequency(
     covariates : array-like or DataFrame, optional
         Passed to the selector's ``fit``.
     groups : array-like of shape (n_samples,), optional
-        The subject of each row; also passed to the selector's ``fit``.
+        The subject of each row; also passed to the selector's ``fit``, if it takes them.
     random_state : int, Generator or RandomState, optional
         The seed. The subsets do not depend on `n_jobs`.
     n_jobs : int, optional
@@ -85,6 +86,8 @@ def selection_frequency(
     distinct, codes = encode(labels)
     strata = codes if not numeric or look_like_classes(distinct, len(labels)) else 0 * codes
     units = extras.get("groups", np.arange(len(labels)))
+    if not has_fit_parameter(selector, "groups"):
+        extras.pop("groups", None)
     subsets = _subsets(units, strata, fraction, n_resamples, check_seed(random_state))
     data = X if hasattr(X, "columns") else matrix
     target = y if isinstance(y, pd.Series) else labels

@@ -1,6 +1,7 @@
 """Calibration against permutations of the labels."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,28 +12,41 @@ from skgof._inference.pvalues import Scale
 from skgof._inference.tails import read_tail
 from skgof._statistics.statistic import Statistic, whole_share
 
-_PERMUTATIONS_PER_TASK = 128
 _NEAR_TIE = 1e-9
 
 #: Takes row orders; yields batches of keys, a row per order.
 Rescore = Callable[[Array], Iterable[Array]]
 
 
-def _orders(strata: Array, count: int, size: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Yield the identity, then `count` shuffles within the strata, `size` at a time.
+@dataclass(frozen=True)
+class Shuffles:
+    """The rearrangements of ``n`` rows that leave the null law as it is."""
 
-    One stream serves them all in turn, so they depend on neither size nor workers.
-    """
-    slots = np.argsort(strata, kind="stable")
-    for start in range(0, count + 1, size):
-        rows = min(size, count + 1 - start)
-        shuffled = rng.permuted(np.tile(np.arange(len(strata)), (rows, 1)), axis=1)
+    strata: Array
+    #: Instead of shuffling within a stratum, negate all of it or none. In an order,
+    #: ``n + i`` stands for row ``i`` negated.
+    flip: bool = False
+
+    def orders(self, count: int, size: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Yield the identity, then `count` random orders, `size` at a time.
+
+        One stream serves them all in turn, so they depend on neither size nor workers.
+        """
+        for start in range(0, count + 1, size):
+            orders = self._draw(min(size, count + 1 - start), rng)
+            if start == 0:
+                orders[0] = np.arange(len(self.strata))
+            yield orders
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Array:
+        strata, n = self.strata, len(self.strata)
+        if self.flip:
+            return np.arange(n) + n * (rng.random((count, strata.max() + 1)) < 0.5)[:, strata]
+        shuffled = rng.permuted(np.tile(np.arange(n), (count, 1)), axis=1)
         grouped = np.argsort(strata[shuffled], axis=1, kind="stable")
         orders = np.empty_like(shuffled)
-        orders[:, slots] = np.take_along_axis(shuffled, grouped, axis=1)
-        if start == 0:
-            orders[0] = np.arange(len(strata))
-        yield orders
+        orders[:, np.argsort(strata, kind="stable")] = np.take_along_axis(shuffled, grouped, axis=1)
+        return orders
 
 
 def _draw(statistic: Statistic, rescore: Rescore, scale: Scale, orders: Array) -> Array:
@@ -45,14 +59,14 @@ def permutation_test(
     statistic: Statistic,
     rescore: Rescore,
     scale: Scale,
-    strata: Array,
+    shuffles: Shuffles,
     *,
     n_permutations: int,
     alpha: float,
     rng: np.random.Generator,
     n_jobs: int | None,
     verbose: int,
-    task_size: int = _PERMUTATIONS_PER_TASK,
+    task_size: int,
 ) -> tuple[float, float]:
     """Return the p-value and the critical value.
 
@@ -66,10 +80,10 @@ def permutation_test(
             f"alpha={alpha:g}, so nothing can be detected. Raise it to "
             f"{int(np.ceil(1 / alpha)) - 1} or more."
         )
-    size = max(min(task_size, 2**17 // len(strata)), 1)
+    size = max(min(task_size, 2**17 // len(shuffles.strata)), 1)
     parts = run_tasks(
         _draw,
-        ((statistic, rescore, scale, o) for o in _orders(strata, n_permutations, size, rng)),
+        ((statistic, rescore, scale, o) for o in shuffles.orders(n_permutations, size, rng)),
         total=n_permutations // size + 1,
         label="Permutations",
         n_jobs=n_jobs,
@@ -78,6 +92,13 @@ def permutation_test(
     )
     values, _ = statistic.combine(np.concatenate(parts))
     draws = np.sort(values[1:])
+    unbeaten = 0 < values[0] >= draws[-1] * (1 - _NEAR_TIE)
     draws = np.maximum(draws + _NEAR_TIE, draws * (1 + _NEAR_TIE))
     pvalue = (1 + np.count_nonzero(draws >= values[0])) / len(values)
+    if allowed and unbeaten and pvalue > alpha:
+        warn(
+            f"No permutation beats the observed y, but so many tie with it that p = {pvalue:.2g}: "
+            f"the design may be too small ever to reach alpha={alpha:g}. Add samples or groups, "
+            "or use method='exact' if the features are independent."
+        )
     return float(pvalue), float(draws[-allowed]) if allowed else np.inf

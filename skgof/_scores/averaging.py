@@ -4,7 +4,19 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.columns import CANCELLATION, Block, Columns, careful_blocks, quick_sums
+from skgof._scores.columns import (
+    CANCELLATION,
+    Block,
+    Columns,
+    careful_blocks,
+    power_of_two,
+    quick_sums,
+)
+
+
+def _snap(means: Array) -> Array:
+    """Round numbers of size 1 to 40 bits, so that equal means are equal whatever the order."""
+    return np.round(means * 2.0**40) / 2.0**40
 
 
 def cell_means(X: Matrix, cells: Array, columns: Columns) -> Matrix:
@@ -15,10 +27,7 @@ def cell_means(X: Matrix, cells: Array, columns: Columns) -> Matrix:
     def average(block: Block) -> Array:
         with np.errstate(invalid="ignore"):
             means = (member @ block.values) / (member @ block.present)
-        # Rounding must not turn equal means into a feature that seems to vary.
-        low, high = np.fmin.reduce(means, axis=0), np.fmax.reduce(means, axis=0)
-        means = np.where(high - low < 1e-14, low + 0 * means, means)
-        return means * block.unit + block.origin
+        return _snap(means) * block.unit + block.origin
 
     if not sparse.issparse(X):
         result = np.empty((member.shape[0], p))
@@ -28,7 +37,8 @@ def cell_means(X: Matrix, cells: Array, columns: Columns) -> Matrix:
     _, (sums,), (squares,), hard = quick_sums(X, np.ones((1, n)), np.ones((1, n)))
     hard |= squares - sums**2 / n < CANCELLATION * squares
     easy = sparse.csc_array(member @ X[:, np.flatnonzero(~hard)])
-    easy.data /= np.bincount(cells)[easy.indices]
+    unit = np.repeat(power_of_two(np.sqrt(squares[~hard])), np.diff(easy.indptr))
+    easy.data = _snap(easy.data / np.bincount(cells)[easy.indices] / unit) * unit
     parts = [sparse.csc_array(average(block)) for _, block in careful_blocks(X, hard, columns)]
     place = np.argsort(np.argsort(hard, kind="stable"))
     return sparse.csc_array(sparse.hstack([easy, *parts], format="csc"))[:, place]

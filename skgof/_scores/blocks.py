@@ -70,6 +70,8 @@ class FeatureBlocks:
 
 def align(values: Any, name: str, columns: Columns) -> Any:
     """Put a Series in the order of the columns of a DataFrame; leave all else as it is."""
+    if isinstance(values, pd.DataFrame) and 1 in values.shape:
+        values = values.iloc[:, 0] if values.shape[1] == 1 else values.iloc[0]
     if not isinstance(values, pd.Series) or isinstance(columns.names, range):
         return values
     names, index = pd.Index(columns.names), values.index
@@ -87,9 +89,17 @@ def align(values: Any, name: str, columns: Columns) -> Any:
 
 
 def _positions(key: Any, members: Any, names: pd.Index) -> Array:
-    listed = pd.Index([members] if np.isscalar(members) else list(members))
-    known = pd.RangeIndex(len(names)) if listed.dtype.kind in "iu" else names
-    unknown = listed[~listed.isin(known)]
+    if np.isscalar(members):
+        raise ValueError(
+            f"feature_groups[{key!r}] must be a list of features; got {members!r}. To give each "
+            "feature the label of its block, pass a Series or an array."
+        )
+    listed = pd.Index(list(members))
+    if listed.dtype == bool and len(listed) == len(names):
+        return _positions(key, np.flatnonzero(listed), pd.RangeIndex(len(names)))
+    by_position = listed.dtype.kind in "iu" and names.dtype.kind not in "iu"
+    known = pd.RangeIndex(len(names)) if by_position else names
+    unknown = listed[~listed.isin(known) | (listed.dtype == bool)]
     if len(unknown) or not len(listed):
         cause = (
             f"lists {unknown.tolist()[0]!r}, which is no column of X"

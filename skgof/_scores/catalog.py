@@ -12,7 +12,7 @@ from skgof._base.checks import as_floats
 from skgof._base.types import Array, Matrix
 from skgof._scores.averaging import cell_means
 from skgof._scores.columns import Columns
-from skgof._scores.design import Design, make_design
+from skgof._scores.design import Design, make_design, respect_row_counts
 from skgof._scores.f_tests import Partitionable, f_test, kruskal_wallis, moderated_test, welch_test
 from skgof._scores.levels import categorical_levels, contingency_test, mid_ranks
 from skgof._scores.moments import ClassMoments, LineMoments
@@ -116,11 +116,12 @@ def design_for(score_func: ScoreFunc, y: Any, n: int, covariates: Any, groups: A
     labels, numeric = read_labels("y", y, n)
     as_classes = wants_classes(score_func, encode(labels)[0], n, numeric)
     design = make_design(labels, as_classes, covariates, groups)
-    cannot_average = score_func == "chi2" and design.cells is not None
-    if cannot_average or (design.nuisance is not None and not score.takes_covariates):
+    # Ranks bend a linear effect of a covariate, which a slope then fails to remove.
+    unfit = {"chi2": design.cells is not None, "rank": design.sloped}.get(str(score_func))
+    if unfit or (design.nuisance is not None and not score.takes_covariates):
         raise ValueError(
-            f"score_func={score_func!r} cannot adjust for these covariates or groups. "
-            "Use 'anova', 'pearson', 'rank' or 'moderated'."
+            f"score_func={score_func!r} cannot adjust for these covariates or groups. Use "
+            "'anova', 'pearson' or 'moderated'; 'rank' takes categorical covariates only."
         )
     if score_func == "welch" and np.bincount(design.values).min() < 2:
         raise ValueError(
@@ -128,8 +129,8 @@ def design_for(score_func: ScoreFunc, y: Any, n: int, covariates: Any, groups: A
             "variance. Drop the class with 1 sample, or use score_func='anova'."
         )
     if score_func == "rank" and not as_classes:
-        return replace(design, values=rankdata(design.values))
-    return design
+        design = replace(design, values=rankdata(design.values))
+    return design if score_func == "welch" else respect_row_counts(design)
 
 
 def _find_varying(X: Matrix, columns: Columns) -> tuple[Matrix, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from skgof._base.checks import import_extra
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Rescore
+from skgof._inference.permutation import Rescore, Shuffles
 from skgof._inference.pvalues import SCALES, Scale
 from skgof._scores.catalog import SCORES, Score
 from skgof._scores.columns import Columns
@@ -51,8 +51,8 @@ def merged_moments(score: Score, X: Matrix, design: Design, columns: Columns) ->
     designs = {}
     for i, rows in enumerate(_spans(X.chunks[0])):
         if rows.stop > rows.start:
-            own = {k: getattr(design, k)[rows] for k in ("labels", "values", "strata")}
-            designs[i] = _opaque(replace(design, **own))
+            own = {k: getattr(design, k)[rows] for k in ("labels", "values")}
+            designs[i] = _opaque(replace(design, shuffles=Shuffles(np.empty(0)), **own))
     strips = []
     for j, part in enumerate(_spans(X.chunks[1])):
         if part.stop == part.start:

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from skgof._base.checks import warn
 from skgof._base.types import Array
+from skgof._inference.permutation import Shuffles
 from skgof._scores.target import encode, indicators, numeric_frame, read_labels, rescale
 
 _RANK_TOLERANCE = 1e-9
+#: Factors by which unequal numbers of rows per subject may inflate an F statistic.
+_HARMLESS_INFLATION, _MISLEADING_INFLATION = 1.02, 1.25
 
 
 @dataclass(frozen=True)
@@ -24,12 +28,14 @@ class Design:
     #: Class codes, or the numeric target in `frame`.
     values: Array
     frame: tuple[Array, Array] | None
-    #: Rows are permuted only within a stratum.
-    strata: Array
+    #: How the rows may be rearranged.
+    shuffles: Shuffles
     #: The analysed row that each row of X is averaged into.
     cells: Array | None = None
     #: Orthonormal rows that span the constant and whatever is adjusted for.
     nuisance: Array | None = None
+    #: Whether a covariate is adjusted for by a slope, not by levels.
+    sloped: bool = False
     #: Replaces the target's own `effect` in a permuted design.
     shuffled_effect: Array | None = None
 
@@ -54,7 +60,7 @@ class Design:
         What is permuted is the part of the target that the covariates leave, so its
         link to them is kept (the scheme of Smith; Winkler et al. 2014).
         """
-        shuffled = self.effect[:, orders].transpose(1, 0, 2)
+        shuffled = np.hstack([self.effect, -self.effect])[:, orders].transpose(1, 0, 2)
         if self.nuisance is None:
             return shuffled
         _, sizes, rows = np.linalg.svd(_project_out(shuffled, self.nuisance), full_matrices=False)
@@ -63,7 +69,7 @@ class Design:
     def permuted(self, order: Array) -> "Design":
         """Return the design with its target in another order."""
         effect = None if self.nuisance is None else self.effects(order[None])[0]
-        labels, values = self.labels[order], self.values[order]
+        labels, values = (a.take(order, mode="wrap") for a in (self.labels, self.values))
         return replace(self, labels=labels, values=values, shuffled_effect=effect)
 
 
@@ -80,7 +86,9 @@ def _basis(rows: Array, known: Array) -> Array:
 
 def read_covariates(covariates: Any, n: int) -> Array:
     """Return a row per numeric covariate, and per level of each other one."""
-    if hasattr(covariates, "columns") and not isinstance(covariates, pd.DataFrame):
+    if sparse.issparse(covariates):
+        covariates = covariates.toarray()
+    elif hasattr(covariates, "columns") and not isinstance(covariates, pd.DataFrame):
         covariates = {name: np.asarray(covariates[name]) for name in covariates.columns}
     elif not isinstance(covariates, pd.DataFrame | pd.Series | pd.Categorical | list | dict):
         covariates = np.asarray(covariates)
@@ -122,13 +130,10 @@ def make_design(
             cells, adjust, strata, kept = None, adjust[:, cells], strata[cells], np.arange(n)
     frame = None if as_classes else numeric_frame(labels)
     values = codes if frame is None else rescale(labels, frame)
-    design = Design(
-        labels[kept], distinct if as_classes else None, values[kept], frame, strata, cells
-    )
+    classes = distinct if as_classes else None
+    design = Design(labels[kept], classes, values[kept], frame, Shuffles(strata), cells)
     if len(adjust):
-        centred = adjust - adjust.mean(axis=1, keepdims=True)
-        nuisance = np.vstack([design.baseline, _basis(centred, design.baseline)])
-        design = replace(design, nuisance=nuisance, strata=_refine(strata, adjust))
+        design = _adjusted(design, adjust)
     _check_testable(design, covariates is not None or groups is not None)
     return design
 
@@ -154,16 +159,46 @@ def _subject_strata(subjects: Array) -> Array:
     return subjects
 
 
-def _refine(strata: Array, adjust: Array) -> Array:
-    """Also stay within the levels of categorical covariates, which makes the test exact.
+def _adjusted(design: Design, adjust: Array) -> Design:
+    """Add the nuisance rows, and keep the shuffles from breaking their link to X."""
+    centred = adjust - adjust.mean(axis=1, keepdims=True)
+    nuisance = np.vstack([design.baseline, _basis(centred, design.baseline)])
+    levels = [row == row.max() for row in adjust if np.isin(row, (row.min(), row.max())).all()]
+    subjects = finer = design.shuffles.strata
+    for level in levels:
+        finer = np.unique(2 * finer + level, return_inverse=True)[1]
+    if subjects.any() and design.classes is None:
+        # A subject's visits along a numeric target drift, and so are not exchangeable.
+        shuffles = Shuffles(subjects, flip=True)
+    else:
+        # Shuffling within the levels is exact, but needs levels with rows to swap.
+        shuffles = Shuffles(finer if 2 * (finer.max() + 1) <= len(finer) else subjects)
+    return replace(design, nuisance=nuisance, shuffles=shuffles, sloped=len(levels) < len(adjust))
 
-    If that leaves too little to shuffle, the covariates are only projected out.
+
+def respect_row_counts(design: Design) -> Design:
+    """Shuffle only among subjects with like numbers of rows, if those go with the target.
+
+    A mean of fewer rows is noisier, which a pooled variance mistakes for signal when
+    such subjects weigh most in the test, as a small class does.
     """
-    finer = strata
-    for row in adjust:
-        if np.all((row == row.min()) | (row == row.max())):
-            finer = np.unique(2 * finer + (row == row.max()), return_inverse=True)[1]
-    return finer if 2 * (finer.max() + 1) <= len(strata) else strata
+    if design.cells is None or design.shuffles.flip:
+        return design
+    counts = np.bincount(design.cells)
+    tested = (design.effect**2).sum(axis=0)
+    left = 1 - tested - (design.baseline**2).sum(axis=0)
+    inflation = np.average(1 / counts, weights=tested) / np.average(1 / counts, weights=left)
+    if inflation > _MISLEADING_INFLATION:
+        warn(
+            "Some values of y have fewer rows in each of their groups, so their means are noisier "
+            "and the features' p-values may be too small. For classes, use score_func='welch'."
+        )
+    if inflation < _HARMLESS_INFLATION:
+        return design
+    alike = np.c_[design.shuffles.strata, np.round(np.log(counts) / np.log(1.5))]
+    return replace(
+        design, shuffles=Shuffles(np.unique(alike, axis=0, return_inverse=True)[1].ravel())
+    )
 
 
 def _check_testable(design: Design, adjusted: bool) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skgof._base.types import Array, Matrix
+from skgof._inference.permutation import Shuffles
 from skgof._scores.catalog import SCORES, wants_classes
 from skgof._scores.chunked import is_dask, merged_moments
 from skgof._scores.columns import Columns
@@ -63,7 +64,7 @@ class Stream:
             score.target,
             partial(merged_moments, score) if is_dask(X) else score.summarize,
         )
-        strata, new = np.zeros(len(labels), int), Stream(self.score_func, self.n + len(labels))
+        shuffles, new = Shuffles(np.empty(0)), Stream(self.score_func, self.n + len(labels))
         if (first and numeric and target != "classes") or self.by_line:
             if not numeric:
                 raise ValueError(
@@ -71,7 +72,7 @@ class Stream:
                 )
             frame = self.frame or numeric_frame(labels)
             line: Any = read(
-                X, Design(labels, None, rescale(labels, frame), frame, strata), columns
+                X, Design(labels, None, rescale(labels, frame), frame, shuffles), columns
             )
             new = replace(
                 new, frame=frame, by_line=self.by_line.merge(line) if self.by_line else line
@@ -82,11 +83,18 @@ class Stream:
         if (known.dtype.kind in "biuf") != (labels.dtype.kind in "biuf"):
             raise ValueError("y mixes numbers and text across batches; keep one type of label.")
         distinct, codes = encode(np.concatenate([known, labels]))
-        if new.by_line and not may_be_classes(distinct):
+        if numeric and target is None and not may_be_classes(distinct):
+            if new.by_line is None:
+                raise ValueError(
+                    "y was read as classes so far, and now has fractional values. Start "
+                    "again with score_func='pearson'."
+                )
             return new
         if new.by_line and len(distinct) > _MAX_TENTATIVE_CLASSES:
             return replace(new, distinct=distinct)
-        moments: Any = read(X, Design(labels, distinct, codes[len(known) :], None, strata), columns)
+        moments: Any = read(
+            X, Design(labels, distinct, codes[len(known) :], None, shuffles), columns
+        )
         if self.by_class:
             moments = self.by_class.spread(codes[: len(known)], moments).merge(moments)
         return replace(new, distinct=distinct, by_class=moments)

@@ -29,7 +29,12 @@ def read_labels(name: str, labels: Any, n: int) -> tuple[Array, bool]:
     if missing.any():
         raise ValueError(f"{name} is missing (NaN) at row {missing.argmax()}. Drop such rows.")
     if values.dtype.kind == "O":
-        values = pd.Series(values, dtype=object).infer_objects().to_numpy()
+        series = pd.Series(values, dtype=object).infer_objects()
+        if pd.api.types.is_datetime64_any_dtype(series):
+            series = series - series.iloc[0]
+        values = series.to_numpy(float if pd.api.types.infer_dtype(series) == "decimal" else None)
+    if values.dtype.kind in "mM":
+        values = values.astype(np.int64)
     if values.dtype.kind == "c":
         raise ValueError(f"Complex data not supported in {name}; pass real numbers or labels.")
     if values.dtype.kind == "f" and np.isinf(values).any():
@@ -61,9 +66,8 @@ def look_like_classes(distinct: Array, n: int) -> bool:
     k = len(distinct)
     if k <= 2 or not may_be_classes(distinct):
         return k <= 2
-    if k <= _FEW_CLASSES:
-        return n >= 1.5 * k
-    return bool(n >= 3 * k and distinct[0] in (0, 1) and k >= 0.95 * distinct[-1])
+    counts_up = distinct[0] in (0, 1) and k >= 0.95 * distinct[-1]
+    return bool(n >= 1.5 * k and (k <= _FEW_CLASSES or counts_up))
 
 
 def numeric_frame(y: Array) -> tuple[Array, Array]:

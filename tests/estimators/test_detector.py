@@ -7,7 +7,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import f_classif
 
 from skgof import CsCsHMDetector, sparse_signal_test
-from skgof._inference.permutation import _orders
+from skgof._inference.permutation import Shuffles
 from skgof.datasets import make_rare_weak_classification
 from tests import slow
 
@@ -87,7 +87,7 @@ def test_batched_permutations_equal_a_loop(options, variant):
         X[::5, ::3] = np.nan
     X = {"sparse": sparse.csr_array(X * (X > 0)), "float32": X.astype(np.float32)}.get(variant, X)
     detector = CsCsHMDetector(n_permutations=39, alpha=0.1, random_state=0, **options).fit(X, y)
-    orders = np.vstack(list(_orders(np.zeros(24, int), 39, 7, np.random.default_rng(0))))
+    orders = np.vstack(list(Shuffles(np.zeros(24, int)).orders(39, 7, np.random.default_rng(0))))
     plain = CsCsHMDetector(method="exact", **options)
     plain._calibrate = lambda *_: (np.ones(1), np.ones(1))
     draws = np.array([plain.fit(X, y[order]).statistic_ for order in orders])
@@ -100,9 +100,9 @@ def test_batched_permutations_equal_a_loop(options, variant):
 def test_equivalent_labellings_count_as_ties():
     X = np.c_[[0.1, 0.1, 0.1, 0.2, 0.2, 0.2], [0, 1, 2, 4, 5, 6]]
     for columns in ([0], [1], [0, 1]):
-        detector = CsCsHMDetector(n_permutations=1999, random_state=0).fit(
-            X[:, columns], [0, 0, 0, 1, 1, 1]
-        )
+        detector = CsCsHMDetector(n_permutations=1999, random_state=0)
+        with pytest.warns(UserWarning, match="too small ever to reach alpha"):
+            detector.fit(X[:, columns], [0, 0, 0, 1, 1, 1])
         assert 0.08 < detector.pvalue_ < 0.12
 
 
@@ -138,12 +138,21 @@ def null_study(kind, rng):
             age + rng.normal(size=n) > 0,
             {"covariates": age},
         )
+    if kind == "longitudinal":
+        walks = rng.normal(size=(12, 3, 61)).cumsum(axis=1).reshape(n, 61)
+        return walks[:, 1:], walks[:, 0], {"groups": np.arange(n) // 3}
+    if kind == "uneven":
+        subjects = np.repeat(np.arange(24), [1] * 6 + [5] * 2 + [1] * 4 + [5] * 12)
+        return rng.normal(size=(len(subjects), 60)), subjects < 8, {"groups": subjects}
     subjects = np.repeat(np.arange(12), np.tile([2, 3, 4], 4))
     y = subjects % 2 if kind == "repeated" else np.arange(n) % 2
     return correlated(rng, n) + 2 * correlated(rng, 12)[subjects], y, {"groups": subjects}
 
 
-@pytest.mark.parametrize("kind", ["correlated", "batch", "age", "repeated", "paired"])
+@pytest.mark.filterwarnings("ignore:Some values of y have fewer rows")
+@pytest.mark.parametrize(
+    "kind", ["correlated", "batch", "age", "repeated", "paired", "longitudinal", "uneven"]
+)
 def test_false_alarms_stay_at_the_level(kind):
     rng = np.random.default_rng(0)
     detector = CsCsHMDetector(n_permutations=39, random_state=rng)
@@ -151,8 +160,8 @@ def test_false_alarms_stay_at_the_level(kind):
     slow.assert_rate([detector.fit(X, y, **design).reject_ for X, y, design in studies], 0.05)
 
 
-@pytest.mark.parametrize("kind", ["batch", "age", "repeated", "paired"])
-@pytest.mark.parametrize("name", ["anova", "moderated"])
+@pytest.mark.parametrize("kind", ["batch", "age", "repeated", "paired", "longitudinal"])
+@pytest.mark.parametrize("name", ["auto", "moderated"])
 def test_signal_is_still_found_under_each_design(kind, name):
     X, y, design = null_study(kind, np.random.default_rng(0))
     X[:, :5] += 9 * y[:, None]

@@ -92,3 +92,9 @@ def test_an_adjusted_fit_cannot_be_continued():
     selector = SparseSignalSelector().fit(X[:, 8:], Y, covariates=np.arange(45) % 2)
     with pytest.raises(ValueError, match="cannot continue"):
         selector.partial_fit(X[:, 8:], Y)
+
+
+def test_classes_cannot_turn_into_a_quantity_after_fit():
+    selector = SparseSignalSelector().fit(X[:, 8:], Y)
+    with pytest.raises(ValueError, match="now has fractional values"):
+        selector.partial_fit(X[:, 8:], Y + 0.5)

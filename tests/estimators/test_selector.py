@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.compose import ColumnTransformer
-from sklearn.feature_selection import f_classif
+from sklearn.feature_selection import SelectKBest, f_classif
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
@@ -50,6 +50,7 @@ def test_supplied_pvalues_align_by_name():
     for given in (
         p,
         p.sort_values(),
+        p.sort_values().to_frame(),
         p.to_numpy(),
         p.reset_index(drop=True),
         pd.concat([p, pd.Series({"other": 0})]),
@@ -154,6 +155,8 @@ def test_awkward_blocks_have_valid_pvalues(kind):
         ({}, {"pvalues": np.ones(300), "covariates": Y}, "covariates has no effect"),
         ({"feature_groups": [1, 2]}, {"y": Y}, "one label"),
         ({"feature_groups": {"a": ["nope"]}}, {"y": Y}, "'nope', which is no column"),
+        ({"feature_groups": {"g0": 0, "g1": 0}}, {"y": Y}, "must be a list"),
+        ({"feature_groups": {"a": [True, False]}}, {"y": Y}, "no column"),
         ({"feature_groups": {"a": []}}, {"y": Y}, "is empty"),
         ({"feature_groups": range(300), "score_func": "welch"}, {"y": Y}, "needs score_func"),
         ({"alpha": 1}, {"y": Y}, "alpha must be"),
@@ -185,3 +188,20 @@ def test_resamples_keep_groups_whole_and_classes_balanced():
 
     selection_frequency(Spy(), X, (groups < 4) * 1, groups=groups, n_resamples=5)
     assert seen == [([3] * 10, [24, 6])] * 5
+
+
+def test_block_members_as_a_mask_or_as_integer_names():
+    expected = SparseSignalSelector(feature_groups={"a": [1, 2]}).fit(X, Y).pvalues_
+    numbered = pd.DataFrame(X, columns=np.arange(300) + 1)
+    for members in ([2, 3], np.isin(np.arange(300), [1, 2])):
+        assert_allclose(
+            SparseSignalSelector(feature_groups={"a": members}).fit(numbered, Y).pvalues_, expected
+        )
+
+
+def test_resamples_of_many_small_classes_and_of_other_selectors():
+    y = np.repeat(np.arange(25), 4)
+    data = np.random.default_rng(0).normal(size=(100, 50)) + 9 * np.outer(y % 2, np.arange(50) < 2)
+    for selector in (SparseSignalSelector(), SelectKBest(k=2)):
+        table = selection_frequency(selector, data, y, groups=np.arange(100), n_resamples=5)
+        assert table["count"].tolist()[:2] == [5, 5]

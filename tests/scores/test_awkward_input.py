@@ -1,5 +1,7 @@
 """Inputs of the kinds that break other screening tools."""
 
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -85,7 +87,7 @@ def test_a_perfect_separator_ranks_first(name, form):
 def test_any_offset_dtype_and_unit(name, form, column):
     selector = fit(form(column), Y, name)
     assert_allclose([selector.scores_[0], selector.pvalues_[0]], [24, P], rtol=1e-6)
-    detector = CsCsHMDetector(name, n_permutations=99, random_state=0)
+    detector = CsCsHMDetector(name, alpha=0.3, n_permutations=99, random_state=0)
     assert detector.fit(form(column), Y).pvalue_ == detector.fit(X, Y).pvalue_
 
 
@@ -96,6 +98,7 @@ def test_half_precision_booleans_and_lists(name):
         (X.astype(np.float16), X),
         (flags > 0, flags),
         (X.tolist(), X),
+        (X.astype(">f8"), X),
         (sparse.csr_array(flags > 0), flags),
     ]:
         assert_allclose(fit(given_x, Y, name).pvalues_, fit(plain, Y, name).pvalues_)
@@ -167,6 +170,7 @@ GAPPY = [0, 1, None, 4, 5, 6]
     [
         np.array(GAPPY, float)[:, None],
         np.ma.array(X, mask=X == 2),
+        np.where(X == 2, pd.NA, X),
         pd.DataFrame({"a": GAPPY}, dtype="Float64"),
         pd.DataFrame({"a": GAPPY}, dtype="Int64"),
         pd.DataFrame({"a": GAPPY}, dtype="float64[pyarrow]"),
@@ -179,7 +183,8 @@ GAPPY = [0, 1, None, 4, 5, 6]
 def test_missing_values_can_be_omitted(frame):
     selector = fit(frame, nan_policy="omit")
     assert_allclose([selector.scores_[0], selector.pvalues_[0]], [29.16, 0.01245], rtol=1e-3)
-    assert selector.transform(frame).shape == (6, 1)
+    kept = selector.transform(frame)
+    assert pd.isna(kept.toarray() if sparse.issparse(kept) else kept).sum() == 1
 
 
 @pytest.mark.parametrize("name", SCORES)
@@ -223,6 +228,8 @@ def test_sparse_input_is_never_densified(name):
         (np.arange(442) % 3 + 0.5, "pearson"),
         (np.arange(442) % 3 * 10.0, "anova"),
         (np.arange(442) % 40, "anova"),
+        (np.arange(442) // 2, "anova"),
+        ([Decimal(k % 7) / 2 for k in range(442)], "pearson"),
         (pd.Categorical(np.arange(442) % 60 + 20), "anova"),
     ],
 )
@@ -272,6 +279,7 @@ def test_labels(y, name):
         (Y, {"groups": Y}, "more groups"),
         (Y, {"score_func": "welch", "covariates": X % 2}, "cannot adjust"),
         (Y, {"score_func": "chi2", "groups": [0, 0, 1, 2, 3, 3]}, "cannot adjust"),
+        (Y, {"score_func": "rank", "covariates": X % 3}, "categorical covariates only"),
         (Y, {"score_func": "t"}, "score_func must be"),
         (Y, {"score_func": lambda X, y: np.ones(1)}, r"must return \(scores, pvalues\)"),
         (Y, {"score_func": lambda X, y: ([1], [7])}, "got the p-value 7"),
@@ -324,3 +332,30 @@ def test_batch_effect(code):
     assert_allclose(selector.pvalues_, 1)
     assert selector.tested_.tolist() == [True, False]
     assert fit(data, y).pvalues_[0] < 1e-3
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_dates_and_sparse_covariates(zone):
+    days = np.array([3, 1, 4, 1, 5, 9])
+    dates = pd.Series(pd.Timestamp("2020-01-01", tz=zone) + pd.to_timedelta(days, "D"))
+    for covariates in (dates, sparse.csr_array(days[:, None])):
+        assert_allclose(fit(X, covariates=covariates).pvalues_, fit(X, covariates=days).pvalues_)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_equal_subject_means_stay_equal(form):
+    column = np.r_[[0.1, 0.2, 0.3] * 2, [0.3, 0.2, 0.1] * 2][:, None]
+    assert fit(form(column), np.repeat([0, 1], 6), groups=np.arange(12) // 3).pvalues_ == 1
+    counts, subjects = np.random.default_rng(0).poisson(1, (36, 50)), np.arange(36) // 3
+    found, expected = (
+        fit(form(counts * unit), subjects % 2, "rank", groups=subjects) for unit in (0.1, 1)
+    )
+    assert_allclose(found.pvalues_, expected.pvalues_)
+
+
+def test_fewer_rows_in_a_small_class_warn():
+    subjects = np.repeat(np.arange(12), [1] * 3 + [5] * 9)
+    noise = np.random.default_rng(0).normal(size=(48, 3))
+    with pytest.warns(UserWarning, match="fewer rows.*'welch'"):
+        fit(noise, subjects < 3, groups=subjects)
+    assert fit(noise, subjects < 3, "welch", groups=subjects).tested_.all()
