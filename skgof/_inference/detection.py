@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skgof._base.checks import as_floats, check_alpha0, check_choice
+from skgof._base.checks import as_floats, check_alpha0, check_choice, warn
 from skgof._base.types import Array
 from skgof._inference.pvalues import PValues
 from skgof._inference.tails import read_tail
@@ -146,6 +146,8 @@ def sparse_signal_test(
         raise ValueError(
             f"axis must be None or an axis of pvalues, of shape {values.shape}; got {axis!r}."
         )
+    if axis == -1 and values.ndim == 2 and values.shape[1] == 1 < len(values):
+        warn("pvalues is one column, so each value is tested alone. Pass axis=0 for one test.")
     values = values.reshape(-1) if axis is None else np.moveaxis(values, axis, -1)
     shape = values.shape[:-1]
     if values.ndim > 2 and values.size:

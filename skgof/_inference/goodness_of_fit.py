@@ -73,7 +73,8 @@ def _null_tails(sample: Array, cdf: Any, args: Sequence[Any]) -> tuple[Array, Ar
     law: Any = getattr(stats, cdf, None) if isinstance(cdf, str) else cdf
     if getattr(law, "__name__", None) == "cdf" and hasattr(law, "__self__"):
         law = law.__self__
-    if isinstance(getattr(law, "dist", law), stats.rv_discrete):
+    has_atom = hasattr(law, "icdf") and hasattr(law, "pmf") and np.any(law.pmf(law.median()) > 0)
+    if has_atom or isinstance(getattr(law, "dist", law), stats.rv_discrete):
         raise ValueError("cdf is a discrete distribution; the test needs a continuous one.")
     function = getattr(law, "cdf", None if isinstance(cdf, str) else law)
     if not callable(function):
@@ -83,9 +84,10 @@ def _null_tails(sample: Array, cdf: Any, args: Sequence[Any]) -> tuple[Array, Ar
         )
     try:
         u = as_floats("cdf", function(sample, *args))
-    except TypeError as error:
+    except (TypeError, ValueError) as error:
         raise ValueError(
-            f"cdf could not be called on an array with args={args!r}: {error}"
+            f"cdf could not be called on an array with args={args!r}. Check args, or wrap a "
+            f"scalar function in numpy.vectorize. The call failed with: {error}"
         ) from error
     if u.shape != sample.shape:
         raise ValueError(f"cdf must return one value per observation; got shape {u.shape}.")
@@ -136,7 +138,9 @@ def cscshm_test(
     weight : "efkp", Weight or callable, default="efkp"
         The weight ``q``; see `skgof.weights`.
     standardize : {"null", "empirical"}, default="null"
-        Divide by ``q(F0)``, or by ``q(F_n)`` as in the paper's Remark 3.1.
+        Divide by ``q(F0)``, or by ``q(F_n)`` as in the paper's Remark 3.1. The latter
+        is 0 where ``F_n`` is 0 or 1, so it misses a sample that lies wholly to one side
+        of `interval`.
     method : {"exact", "asymptotic", "published"}, default="exact"
         The null law; see `null_distribution`.
     nan_policy : {"raise", "omit"}, default="raise"

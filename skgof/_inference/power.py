@@ -24,14 +24,18 @@ class Mixture:
         df = check_number("df", df, 0, np.inf)
         if check_choice("model", model, ("normal", "chi2")) == "normal":
             self.noise, self.signal = stats.norm(), stats.norm(np.sqrt(strength))
+            self._negligible_below = -np.inf
         else:
             self.noise = stats.chi2(df)
             self.signal = stats.ncx2(df, strength) if strength else self.noise
+            self._negligible_below = max(np.sqrt(strength) - 10, 0) ** 2
 
     def pvalue_logit(self, logit: Array) -> Array:
         """Map ``logit(u)`` to the logit of the chance that a p-value is below ``u``."""
         u, v = special.expit(logit), special.expit(-logit)
         cut = np.where(logit < 0, self.noise.isf(u), self.noise.ppf(v))
+        # SciPy's noncentral chi-square overflows near 0, where its CDF is negligible.
+        cut = np.maximum(cut, self._negligible_below)
         below = (1 - self.share) * u + self.share * self.signal.sf(cut)
         above = (1 - self.share) * v + self.share * self.signal.cdf(cut)
         with np.errstate(divide="ignore"):

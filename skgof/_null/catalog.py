@@ -115,6 +115,10 @@ class Family:
                 "out the points where the empirical CDF is 0 or 1; got 1."
             )
         a, b = self.interval
+        if self.alternative != "greater" and 1 - a == 1 - b:
+            raise ValueError(
+                f"interval={self.interval} is too narrow for floating point; widen it."
+            )
         intervals = {"greater": (a, b), "less": (1 - b, 1 - a)}
         return {
             side: self._entry.build(n, interval, self.weight, side == "less")

@@ -57,8 +57,9 @@ class _States:
 
     def transitions(self, rows: slice, later: "_States") -> Array:
         """Return ``P(visit later | visit self[rows])``, a row per state."""
-        gap = np.minimum(self.logit[rows, None] - later.logit, 1)
-        mean = -self.n * later.time * self.rest[rows, None] * np.expm1(gap)
+        gap = self.logit[rows, None] - later.logit
+        mean = -self.n * later.time * self.rest[rows, None] * np.expm1(np.minimum(gap, 0))
+        mean[gap > 0] = -1  # no way back in time
         log_step = log_poisson_pmf(later.count - self.count[rows, None], mean)
         return np.exp(log_step + later.log_finish - self.log_finish[rows, None])
 

@@ -36,6 +36,17 @@ class LimitLaw(NullDistribution):
         ends = np.arcsinh(np.clip(special.logit(interval), -LOGIT_LIMIT, LOGIT_LIMIT) / 2)
         self._clock = np.linspace(ends[0], ends[1], 2001)
         self._shape = self._unit_barrier(np.sinh(self._clock))
+        if self._jumps():
+            raise _unsolvable()
+
+    def _jumps(self) -> bool:
+        """Whether the steepest step of the barrier stays as large when one zooms in."""
+        low, high = np.clip(np.sinh(self._clock[[0, -1]]), -15, 15)
+        for _ in range(3):
+            s = np.linspace(low, high, 20_001)
+            steps = np.abs(np.diff(np.log(self._unit_barrier(s))))
+            low, high = s[steps.argmax()], s[steps.argmax() + 1]
+        return bool(steps.max() > 1e-4)
 
     def _unit_barrier(self, s: Array) -> Array:
         log_u, log_v = special.log_expit(2 * s), special.log_expit(-2 * s)
@@ -48,9 +59,14 @@ class LimitLaw(NullDistribution):
         if lowest > _HIGHEST:
             return 0.0
         hazard = self._open_ends * self._sides * self._far_hazard(x) if self._open_ends else 0
-        if hazard > 40:
+        if hazard > 40 or (self._sides == 2 and self._too_narrow(x)):
             return 1.0
         return float(np.clip(self._core(x, lowest) * np.exp(-hazard) - np.expm1(-hazard), 0, 1))
+
+    def _too_narrow(self, x: float) -> bool:
+        """Whether a path all but surely leaves, at the rate ``(pi / 2b)**2 - 1/2`` or more."""
+        rate = np.maximum((np.pi / 2 / np.clip(x * self._shape, 1e-50, 10)) ** 2 - 0.5, 0)
+        return bool(integrate.trapezoid(rate, np.sinh(self._clock)) > 20)
 
     def _far_hazard(self, x: float) -> float:
         """Integrate the crossing rate over one end, in ``depth = loglog(1/u)``."""
@@ -116,10 +132,7 @@ class LimitLaw(NullDistribution):
             slope, span, state, "LSODA", jac=jacobian, rtol=1e-6, atol=1e-8, max_step=0.25
         )
         if not path.success:
-            raise ValueError(
-                "The limit law of this weight could not be computed; it needs a "
-                "continuous weight. Use method='exact', or tabulate_limit."
-            )
+            raise _unsolvable()
         crossed = special.ndtr(-height) + path.y[0, -1] * np.exp(-(lowest**2) / 2)
         return float(self._sides * crossed)
 
@@ -132,6 +145,13 @@ def _lobatto(size: int) -> tuple[Array, Array, float]:
     matrix = 2 * legendre[:, None] / legendre / (nodes[:, None] - nodes + np.eye(size))
     matrix -= np.diag(matrix.sum(axis=1))
     return (nodes + 1) / 2, matrix, 1 / (size * (size - 1))
+
+
+def _unsolvable() -> ValueError:
+    return ValueError(
+        "The limit law is computed for a continuous weight only. Use method='exact', "
+        "or tabulate_limit."
+    )
 
 
 def _check_has_limit(weight: Weight, interval: Interval) -> None:

@@ -153,7 +153,10 @@ def tabulate_limit(
 
 
 def _check_spread(increments: Any) -> float:
-    spread = float(increments.std()) if hasattr(increments, "rvs") else np.nan
+    try:
+        spread = float(increments.std()) if hasattr(increments, "rvs") else np.nan
+    except TypeError:  # not frozen, and short of its shape parameters
+        spread = np.nan
     if not 0 < spread < np.inf:
         raise ValueError(
             "increments must be a frozen SciPy distribution of finite, positive variance, "

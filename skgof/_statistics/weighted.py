@@ -40,9 +40,11 @@ class WeightedSupremum(_Weighted, PointwiseStatistic):
 
     def term(self, rank: Array, log_u: Array) -> Array:
         """Return the weighted excess of the empirical CDF."""
-        log_q = self.log_q(log_u, log_complement(log_u))
+        log_v = log_complement(log_u)
+        near = np.exp(np.minimum(log_u, log_v))
+        excess = np.where(log_u < log_v, rank / self.n - near, (rank - self.n) / self.n + near)
         with np.errstate(over="ignore"):
-            return (rank / self.n - np.exp(log_u)) * np.exp(0.5 * np.log(self.n) - log_q)
+            return excess * np.exp(0.5 * np.log(self.n) - self.log_q(log_u, log_v))
 
     @cached_property
     def _regular(self) -> bool:
@@ -57,10 +59,8 @@ class WeightedSupremum(_Weighted, PointwiseStatistic):
         value, where = super().evaluate(tail)
         if not self._regular:
             log_u = log_expit(self._grid[0])
-            scale = np.sqrt(self.n) / self._grid[2]
             for row, log_p in enumerate(tail.log_p):
-                below = np.searchsorted(log_p, log_u)
-                between = (below / self.n - self._grid[1]) * scale
+                between = self.term(np.searchsorted(log_p, log_u), log_u)
                 if between.max() > value[row]:
                     value[row], where[row] = between.max(), log_u[between.argmax()]
         return value, where
@@ -69,30 +69,33 @@ class WeightedSupremum(_Weighted, PointwiseStatistic):
         return np.exp(self.log_q(log_expit(logits), log_expit(-logits)))
 
     @cached_property
-    def _grid(self) -> tuple[Array, Array, Array]:
-        """Logits that span the interval, with ``u`` and ``q(u)`` at each."""
+    def _grid(self) -> tuple[Array, Array]:
+        """Logits that span the interval, and the weight at each."""
         ends = np.arcsinh(np.clip(logit(self.interval), -LOGIT_LIMIT, LOGIT_LIMIT))
         size = _GRID_SIZE if self._regular else _IRREGULAR_GRID_SIZE
         logits = np.sinh(np.linspace(ends[0], ends[1], size))
-        return logits, expit(logits), self._q(logits)
+        return logits, self._q(logits)
 
     def boundary(self, x: float) -> Boundary:
         """Rank ``j`` is bounded by the last ``u`` with ``n u + x sqrt(n) q(u) < j``."""
-        n, reach = self.n, x * np.sqrt(self.n)
-        logits, u, q = self._grid
-        with np.errstate(over="ignore"):
-            allowed = np.minimum.accumulate((n * u + reach * q)[::-1])[::-1]
+        n, (logits, q) = self.n, self._grid
+
+        def slack(s: Array, q: Array, ranks: Array | int) -> Array:
+            # Counting from the nearer end keeps the digits of 1 - u.
+            near = n * expit(-np.abs(s))
+            with np.errstate(over="ignore"):
+                reach = x * (np.sqrt(n) * q)
+            return np.where(s < 0, reach + near - ranks, reach - near + (n - ranks))
+
+        allowed = np.minimum.accumulate(slack(logits, q, 0)[::-1])[::-1]
         if x < self.floor or allowed[0] < 0:
             return CERTAIN
 
         def bounds(ranks: Array) -> Array:
-            def slack(s: Array) -> Array:
-                # Counting from the nearer end keeps the digits of 1 - u.
-                near = n * expit(-np.abs(s))
-                return np.where(s < 0, near - ranks, n - ranks - near) + reach * self._q(s)
-
             cell = np.clip(np.searchsorted(allowed, ranks), 1, len(logits) - 1)
-            return _bracketed_roots(slack, logits[cell - 1], logits[cell])
+            return _bracketed_roots(
+                lambda s: slack(s, self._q(s), ranks), logits[cell - 1], logits[cell]
+            )
 
         first, last = int(min(allowed[0], n)) + 1, int(min(allowed[-1], n))
         return Boundary(first, last, float(logit(self.interval[1])), bounds)
@@ -167,9 +170,10 @@ class EmpiricalSupremum(_Weighted, Statistic):
         low, high = self.log_ends()
         share, unit = self._steps
         edges = np.pad(tail.log_p, [(0, 0), (1, 1)], constant_values=(-np.inf, 0))
-        left, right = np.maximum(edges[:, :-1], low), np.minimum(edges[:, 1:], high)
+        left, right = np.maximum(edges[:, :-1], low), edges[:, 1:]
         values = np.pad((share - np.exp(left[:, 1:-1])) / unit, [(0, 0), (1, 1)])
-        values[left >= right] = -np.inf
+        # A value of exactly 0 or 1 lies inside an interval that reaches that end.
+        values[((left >= high) & (high < 0)) | ((right <= low) & (low > -np.inf))] = -np.inf
         best = np.arange(len(values)), values.argmax(axis=1)
         return values[best], left[best]
 

@@ -222,7 +222,7 @@ class Constant(_PowerLog):
 
 
 class UserWeight(Weight):
-    """A user's callable, held constant where floating point cannot follow it."""
+    """A user's callable, held constant below ``u = 1e-300``."""
 
     def __init__(self, function: Callable[[Array], ArrayLike]) -> None:
         self.function = function
@@ -251,9 +251,16 @@ class UserWeight(Weight):
 
     def _log(self, log_u: Array, log_v: Array) -> Array:
         if self._symmetric:
-            log_u = np.minimum(log_u, log_v)
-        u = np.exp(np.maximum(log_u, -LOGIT_LIMIT))
-        return np.log(self._values(np.minimum(u, 1 - 2.0**-53)))
+            return np.log(self._values(np.exp(np.maximum(np.minimum(log_u, log_v), -LOGIT_LIMIT))))
+        u = np.minimum(np.exp(np.maximum(log_u, -LOGIT_LIMIT)), 1 - 2.0**-53)
+        # Near 1 a float rounds v coarsely; the weight's power of v makes up the difference.
+        rounding = np.where(u > 0.999, np.maximum(log_v, -LOGIT_LIMIT) - np.log1p(-u), 0)
+        return np.log(self._values(u)) + self._power_at_one * rounding
+
+    @cached_property
+    def _power_at_one(self) -> float:
+        near, nearer = self._values(1 - 2.0 ** np.array([-45, -46]))
+        return float(np.log2(near / nearer))
 
     @cached_property
     def _far_excess(self) -> tuple[Array, Array]:

@@ -166,3 +166,8 @@ def test_order_is_irrelevant_and_smaller_is_stronger(values, factor, random):
 def test_bad_input(pvalues, options, message):
     with pytest.raises(ValueError, match=message):
         sparse_signal_test(pvalues, **options)
+
+
+def test_a_lone_column_warns():
+    with pytest.warns(UserWarning, match="axis=0"):
+        sparse_signal_test(pd.DataFrame({"p": [0.01, 0.5]}))

@@ -92,6 +92,8 @@ def test_ties_warn_and_nan_can_be_omitted():
         ({"cdf": lambda x: 5 * x}, r"cdf must return probabilities in \[0, 1\]"),
         ({"cdf": stats.norm.sf}, "must not decrease"),
         ({"cdf": lambda x: 0.5}, "one value per observation"),
+        ({"cdf": lambda x: x if x < 1 else 1}, "numpy.vectorize"),
+        ({"interval": (0, 1e-17)}, "too narrow"),
         ({"cdf": "gauss"}, "cdf must be the name"),
         ({"cdf": "gamma"}, "args"),
         ({"cdf": "norm", "args": (0, -1)}, "gives nan"),
@@ -105,3 +107,29 @@ def test_ties_warn_and_nan_can_be_omitted():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         cscshm_test(**{"x": [0.1, 0.4, 0.8]} | options)
+
+
+@pytest.mark.parametrize("n", [4, 100, 10_000])
+@pytest.mark.parametrize("outlier", [20, 30, 35])
+def test_one_gross_outlier(n, outlier):
+    x = np.r_[stats.norm.ppf((np.arange(n) + 0.5) / n), outlier]
+    assert_allclose(cscshm_test(x, "norm").pvalue, 2 * (n + 1) * stats.norm.sf(outlier), rtol=1e-6)
+
+
+@pytest.mark.parametrize("standardize", ["null", "empirical"])
+@pytest.mark.parametrize("start", [-3, 2])
+def test_a_sample_outside_the_support_is_rejected(standardize, start):
+    assert cscshm_test(start + np.linspace(0, 1, 100), standardize=standardize).pvalue < 1e-20
+
+
+def test_a_lopsided_weight_is_as_precise_near_one_as_near_zero():
+    x = np.random.default_rng(0).random(50)
+    for alternative, mirror in [("greater", "less"), ("less", "greater")]:
+        found = cscshm_test(x, weight=lambda u: 1 - u, alternative=alternative)
+        assert_allclose(
+            tuple(found), tuple(cscshm_test(1 - x, weight=lambda u: u, alternative=mirror))
+        )
+    # Every sample attains sqrt(n), at its largest value.
+    largest = cscshm_test(x, weight=lambda u: 1 - u, alternative="greater")
+    assert_allclose(largest.statistic, np.sqrt(50))
+    assert largest.pvalue > 0.9999

@@ -81,3 +81,7 @@ def test_generators():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_an_overwhelming_signal():
+    assert detection_power(10**6, beta=0.6, r=20, model="chi2", df=1, alpha0=1) == pytest.approx(1)

@@ -140,3 +140,13 @@ def test_tabulation_ignores_n_jobs_and_shows_progress(capsys):
 def test_tabulation_refuses(options, message):
     with pytest.raises(ValueError, match=message):
         tabulate_limit(**options)
+
+
+def test_a_weight_that_jumps_has_no_computed_limit():
+    with pytest.raises(ValueError, match="continuous weight only"):
+        null_distribution(None, weight=lambda u: np.where(u < 0.3, 2, 1), interval=(0.1, 0.9))
+
+
+def test_a_narrow_corridor_is_surely_left():
+    law = null_distribution(None, alternative="two-sided", weight=weights.Constant())
+    assert law.sf([1e-10, 0.05, 0.2]).tolist() == [1, 1, 1]
