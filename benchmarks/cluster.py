@@ -10,11 +10,17 @@ import skgof
 
 N_SAMPLES, N_FEATURES, N_PLANTED = 20_000, 50_000, 50
 
+
+def plant(block, block_id=(0, 0)):
+    """Raise the first columns a little in the odd rows."""
+    first = np.arange(block.shape[1]) < N_PLANTED * (block_id[1] == 0)
+    return block + 0.1 * np.outer(np.arange(len(block)) % 2, first)
+
+
 if __name__ == "__main__":
     y = np.arange(N_SAMPLES) % 2
     noise = da.random.default_rng(0).standard_normal((N_SAMPLES, N_FEATURES), chunks=(500, 5000))
-    shift = da.from_array(0.1 * (np.arange(N_FEATURES) < N_PLANTED), 5000)
-    X = noise + da.outer(da.from_array(y, 500), shift)
+    X = noise.map_blocks(plant, dtype=float)
     cluster = LocalCluster(
         n_workers=2,
         threads_per_worker=1,

@@ -20,7 +20,7 @@ _NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "bo
 def read_matrix(X: Any, nan_policy: str, allow_dask: bool = True) -> tuple[Matrix, Columns]:
     """Return X as a numeric matrix, uncopied if it is one. Its values are checked later."""
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
-    names = list(X.columns) if hasattr(X, "columns") else None
+    names = np.asarray(X.columns, dtype=object).tolist() if hasattr(X, "columns") else None
     if is_dask(X):
         _check_dask(X, allow_dask)
     else:
@@ -83,7 +83,7 @@ def _read_frame(frame: Any, columns: Columns) -> Any:
             if not (dtype.is_numeric() or str(dtype) in ("Boolean", "Null")):
                 raise refuse(index, dtype)
         return frame
-    dtypes = set(frame.dtypes)
+    dtypes = set(frame.dtypes.unique())
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biufc" for dtype in dtypes):
         return frame.to_numpy(np.result_type(*dtypes) if dtypes else float)
     if all(isinstance(d, pd.SparseDtype) and d.fill_value == 0 for d in dtypes):

@@ -14,8 +14,9 @@ from skgof._statistics.statistic import Statistic, whole_share
 
 _NEAR_TIE = 1e-9
 
-#: Takes row orders; yields batches of keys, a row per order.
-Rescore = Callable[[Array], Iterable[Array]]
+#: Takes row orders and a level, and yields batches of keys with a row per order. Below
+#: level 1, a row need hold only the keys of p-values up to the level, in any order.
+Rescore = Callable[[Array, float], Iterable[Array]]
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,8 @@ class Shuffles:
 
 
 def _draw(statistic: Statistic, rescore: Rescore, scale: Scale, orders: Array) -> Array:
-    return np.concatenate(
-        [statistic.parts(read_tail(statistic, keys, scale)) for keys in rescore(orders)]
-    )
+    batches = rescore(orders, statistic.needs[1] or 1)
+    return np.concatenate([statistic.parts(read_tail(statistic, keys, scale)) for keys in batches])
 
 
 def permutation_test(

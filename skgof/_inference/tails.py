@@ -18,7 +18,7 @@ def smallest_keys(keys: Array, count: int, cutoff: float = -np.inf) -> Array:
         sample = np.sort(keys[0, :: keys.size // 2**14])
         expected = count * len(sample) / keys.size
         guess = sample[min(int(expected + 4 * expected**0.5 + 4), len(sample) - 1)]
-        found, _ = _sift(keys, np.fmax(cutoff, guess))
+        found, _ = sift(keys, np.fmax(cutoff, guess))
         if len(found) >= count:
             found.sort()
             return found[None]
@@ -28,7 +28,7 @@ def smallest_keys(keys: Array, count: int, cutoff: float = -np.inf) -> Array:
     return np.sort(keys, axis=1)[:, :width]
 
 
-def _sift(keys: Array, cutoff: float) -> tuple[Array, Array]:
+def sift(keys: Array, cutoff: float) -> tuple[Array, Array]:
     """Return the keys up to `cutoff`, row after row, and how many each row has."""
     flat, ends = keys.reshape(-1), np.arange(len(keys) + 1) * keys.shape[1]
     parts, before = [], np.zeros(len(ends), int)
@@ -57,7 +57,7 @@ def _screen(statistic: Statistic, keys: Array, scale: Scale) -> Tail | None:
     step = edges[1] - edges[0]
     if not step > 1e-9 * np.abs(edges).max():
         return None
-    values, sizes = _sift(keys, cutoff)
+    values, sizes = sift(keys, cutoff)
     place = np.clip(values, edges[0], edges[-1] - step / 2)
     place -= edges[0]
     place *= 1 / step

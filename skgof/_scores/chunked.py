@@ -72,7 +72,7 @@ def _panel_summary(X: Array, columns: Columns, score: Score, design: Design) -> 
 
 def _panel_log_p(X: Array, columns: Columns, score: Score, design: Design, orders: Array) -> Array:
     rescore, scale = Scorer(score, X, design, columns).permuted()
-    return np.vstack([np.array(scale.log_p(keys)) for keys in rescore(orders)])
+    return np.vstack([np.array(scale.log_p(keys)) for keys in rescore(orders, 1)])
 
 
 class ChunkedScorer(Scorer):
@@ -111,7 +111,7 @@ class ChunkedScorer(Scorer):
             )
         return self._rescore, SCALES["log"]
 
-    def _rescore(self, orders: Array) -> Iterator[Array]:
+    def _rescore(self, orders: Array, level: float) -> Iterator[Array]:
         size = max(_BATCH_BYTES // (8 * self.tests.width), 1)
         for start in range(0, len(orders), size):
             yield np.hstack(self._on_panels(_panel_log_p, orders[start : start + size]))

@@ -144,11 +144,6 @@ def quick_sums(X: Matrix, linear: Array, square: Array) -> tuple[Array, Array, A
     return origin, first, second, hard
 
 
-def suits_blas(X: Array) -> bool:
-    """Whether a matrix product can read X in place."""
-    return X.dtype == np.float64 and X.flags.aligned and X.flags.forc
-
-
 def _has_offsets(X: Array) -> bool:
     """Guess whether sums about zero would cancel, and so be redone, in many columns."""
     sample = X[:: max(len(X) // 8, 1), :: max(X.shape[1] // 512, 1)]
@@ -157,7 +152,8 @@ def _has_offsets(X: Array) -> bool:
 
 def _dense_sums(X: Array, linear: Array, square: Array) -> tuple[Array, Array, Array, bool]:
     n, p = X.shape
-    if len(square) == 1 and suits_blas(X) and not _has_offsets(X):
+    in_place = X.dtype == np.float64 and X.flags.aligned and X.flags.forc
+    if len(square) == 1 and in_place and not _has_offsets(X):
         return np.zeros(p), linear @ X, np.einsum("ij,ij->j", X, X)[None], True
     origin = np.array(X[0])
     shift = origin.astype(np.result_type(origin, np.float64), copy=False)

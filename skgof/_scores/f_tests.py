@@ -82,6 +82,10 @@ def kruskal_wallis(summary: ClassMoments) -> Scores:
 
 def welch_test(moments: ClassMoments) -> Scores:
     """Return Welch's test, in which each class has its own variance."""
+    return moments.map(_welch_chunk)
+
+
+def _welch_chunk(moments: ClassMoments) -> Scores:
     part = moments.partition()
     usable = moments.count > 1
     k = usable.sum(axis=0)

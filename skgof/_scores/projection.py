@@ -8,18 +8,20 @@ from scipy import sparse, special
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
 from skgof._inference.pvalues import Scale
-from skgof._scores.columns import TILE, Block, dense_blocks, suits_blas
+from skgof._inference.tails import sift
+from skgof._scores.columns import TILE, Block, dense_blocks
 from skgof._scores.design import Design
 from skgof._scores.f_tests import FTail
 from skgof._scores.summaries import Partition, divide
 
 _SMALLEST_BATCH_BYTES = 3 * 10**6
-_SHARE_OF_X = 0.04
+_SHARE_OF_X = 0.035
+_FEW_ORDERS = 24
 #: A share of variance that a matrix product cannot tell from zero.
 _UNRESOLVED = 1e-11
 
 
-def batch_size(X: Matrix, bytes_each: int) -> int:
+def batch_size(X: Matrix, bytes_each: float) -> int:
     """Return how many permutations to hold at once: a small share of X's memory."""
     nbytes = X.data.nbytes * 4 if sparse.issparse(X) else X.nbytes
     return max(int(max(_SHARE_OF_X * nbytes, _SMALLEST_BATCH_BYTES) // bytes_each), 1)
@@ -46,44 +48,68 @@ def kruskal_scale(df: float, n: int) -> Scale:
 
 
 class Projection:
-    """Yields ``-r^2`` of each column, a row per order. X has no NaN and is not copied."""
+    """Computes the keys ``-r^2`` under many row orders. X has no NaN and is not copied."""
 
-    def __init__(self, X: Matrix, design: Design, part: Partition) -> None:
-        self._X, self._design = X, design
+    def __init__(self, X: Matrix, design: Design, part: Partition, scale: Scale) -> None:
+        self._X, self._design, self._scale = X, design, scale
         total = (part.explained + part.residual) * part.tested
         self._factor = divide(np.array(-1.0), total)
         first = np.abs((X[[0]].sum(axis=0) if sparse.issparse(X) else X[0]).astype(float))
         # The effects sum to zero, so an offset drops out unless it drowns the digits.
         drowned = first > np.where(part.tested, 1e3 * np.sqrt(total / X.shape[0]), 1e100)
-        self._shifted = np.flatnonzero(drowned | (part.tested & (part.unit != 1)))
+        self._shifted = drowned | (part.tested & (part.unit != 1))
         self._unit = part.unit
 
-    def __call__(self, orders: Array) -> Iterator[Array]:
-        """Project X on the permuted effects, a batch of orders at a time."""
-        (n, p), d = self._X.shape, len(self._design.effect)
-        size = batch_size(self._X, 8 * p * (d + (d > 1)))
-        buffer = np.empty((min(size, len(orders)) * d, p))
-        for batch in np.array_split(orders, -(-len(orders) // size)):
-            effects = self._design.effects(batch).reshape(-1, n)
-            keys = buffer[: len(effects)]
-            with np.errstate(all="ignore"):
-                self._multiply(effects, keys)
-            keys *= keys
-            if d > 1:
-                keys = keys.reshape(-1, d, p).sum(axis=1)
-            keys *= self._factor
-            yield keys
+    def __call__(self, orders: Array, level: float) -> Iterator[Array]:
+        """Yield the keys, or at least those up to p = `level`, a row per order."""
+        X, d = self._X, len(self._design.effect)
+        size = batch_size(X, 8 * X.shape[1] * (d + (d > 1)))
+        if sparse.issparse(X) or (X.dtype == np.float64 and X.flags.forc and size >= _FEW_ORDERS):
+            buffer = np.empty((min(size, len(orders)) * d, X.shape[1]))
+            for effects in self._batches(orders, size):
+                yield self._keys(effects, slice(None), buffer[: len(effects)])
+            return
+        # Sifting the keys strip by strip lets many more orders share each pass over X.
+        (n, p), cutoff = X.shape, self._scale.cutoff(level)
+        for effects in self._batches(orders, batch_size(X, 8 * p * level)):
+            width = max(TILE // max(n, len(effects)), 64)
+            strips = (self._keys(effects, slice(left, left + width)) for left in range(0, p, width))
+            if level == 1:
+                yield np.hstack(list(strips))
+            else:
+                yield from _rows([sift(keys, cutoff) for keys in strips])
 
-    def _multiply(self, effects: Array, out: Array) -> None:
-        X = self._X
-        if sparse.issparse(X):
-            out[:] = effects @ X
-        elif suits_blas(X):
-            np.matmul(effects, X, out=out)
-        else:
-            width = max(TILE // len(X), 16)
-            for left in range(0, X.shape[1], width):
-                out[:, left : left + width] = effects @ X[:, left : left + width].astype(float)
-        for indices, raw in dense_blocks(X, self._shifted):
+    def _batches(self, orders: Array, size: int) -> Iterator[Array]:
+        for batch in np.array_split(orders, -(-len(orders) // size)):
+            yield self._design.effects(batch).reshape(-1, orders.shape[1])
+
+    def _keys(self, effects: Array, part: slice, out: Array | None = None) -> Array:
+        X = self._X if sparse.issparse(self._X) else self._X[:, part]
+        with np.errstate(all="ignore"):
+            if sparse.issparse(X):
+                keys = effects @ X
+            else:
+                keys = np.matmul(effects, X.astype(float, copy=False), out=out)
+        for indices, raw in dense_blocks(X, np.flatnonzero(self._shifted[part])):
             block = Block.read(raw)
-            out[:, indices] = (effects @ block.values) * (block.unit / self._unit[indices])
+            keys[:, indices] = (effects @ block.values) * (block.unit / self._unit[part][indices])
+        keys *= keys
+        if len(self._design.effect) > 1:
+            keys = keys.reshape(-1, len(self._design.effect), keys.shape[1]).sum(axis=1)
+        keys *= self._factor[part]
+        return keys
+
+
+def _rows(strips: list[tuple[Array, Array]]) -> Iterator[Array]:
+    """Join the sifted strips a tile of rows at a time, padded with the key of p = 1."""
+    sizes = np.array([size for _, size in strips])
+    width, count = max(int(sizes.sum(axis=0).max()), 1), sizes.shape[1]
+    ends = np.cumsum(sizes, axis=1)
+    step = max(TILE // 2 // width, 1)
+    for top in range(0, count, step):
+        keys = np.zeros((min(step, count - top), width))
+        for k, row in enumerate(keys, start=top):
+            spans = zip(strips, ends[:, k].tolist(), sizes[:, k].tolist(), strict=True)
+            found = np.concatenate([strip[0][end - size : end] for strip, end, size in spans])
+            row[: len(found)] = found
+        yield keys

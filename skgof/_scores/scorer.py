@@ -54,11 +54,11 @@ class Scorer:
             if np.all(part.df_residual == df2) and np.all(part.df_explained == df1):
                 ranks = not self.score.merges and isinstance(self.summary, ClassMoments)
                 scale = kruskal_scale(df1, n) if ranks else f_scale(df1, df2)
-                return Projection(self._data, self.design, part), scale
+                return Projection(self._data, self.design, part, scale), scale
         self.task_size = 16
         return self._rescore, SCALES["log"]
 
-    def _rescore(self, orders: Array) -> Iterator[Array]:
+    def _rescore(self, orders: Array, level: float) -> Iterator[Array]:
         for order in orders:
             summary = self.score.summarize(self._data, self.design.permuted(order), self.columns)
             yield np.where(self.tests.tested, self.score.finish(summary).log_p, 0)[None]
@@ -100,7 +100,7 @@ class BlockScorer(Scorer):
         """Return a function from row orders to the blocks' log p-values."""
         return self._rescore, SCALES["log"]
 
-    def _rescore(self, orders: Array) -> Iterator[Array]:
+    def _rescore(self, orders: Array, level: float) -> Iterator[Array]:
         size = batch_size(self._data, 8 * self.tests.width)
         for start in range(0, len(orders), size):
             yield self._test(self.design.effects(orders[start : start + size])).log_p

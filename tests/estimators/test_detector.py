@@ -6,7 +6,7 @@ from scipy import sparse
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import f_classif
 
-from skgof import CsCsHMDetector, sparse_signal_test
+from skgof import CsCsHMDetector, anova_scores, sparse_signal_test
 from skgof._inference.permutation import Shuffles
 from skgof.datasets import make_rare_weak_classification
 from tests import slow
@@ -192,3 +192,18 @@ def test_too_few_permutations_warn():
 def test_bad_input(options, data, message):
     with pytest.raises(ValueError, match=message):
         CsCsHMDetector(**options).fit(**data)
+
+
+@pytest.mark.parametrize("statistic", ["cscshm", "hc+", "hc*", "berk-jones"])
+def test_permutations_across_many_strips_of_columns(statistic):
+    X, y = make_rare_weak_classification(20, 17_000, correlation=0.3, random_state=0)
+    X[:, 4000::7] = X[:, 4000::7] * 1e-250 + 1e-244
+    detector = CsCsHMDetector(
+        statistic=statistic, n_permutations=39, alpha=0.3, random_state=0
+    ).fit(X, y)
+    orders = next(Shuffles(np.zeros(20, int)).orders(39, 40, np.random.default_rng(0)))
+    draws = [
+        slow.detection_statistic(anova_scores(X, y[order])[1], statistic, 0.1) for order in orders
+    ]
+    assert_allclose(detector.critical_value_, np.sort(draws[1:])[-12], rtol=1e-7)
+    assert detector.pvalue_ == np.mean(np.array(draws) >= draws[0])
