@@ -15,7 +15,8 @@ from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._estimators.state import fitting, unless
 from skgof._inference.pvalues import SCALES, PValues
-from skgof._inference.selection import Ranking, Rule, SelectionResult
+from skgof._inference.ranking import Ranking
+from skgof._inference.selection import Rule, SelectionResult
 from skgof._scores.blocks import align
 from skgof._scores.catalog import SCORES, ScoreFunc, resolved
 from skgof._scores.chunked import is_dask

@@ -15,12 +15,14 @@ from skgof._base.checks import (
 )
 from skgof._base.types import Array
 from skgof._inference.pvalues import PValues
-from skgof._inference.tails import smallest_keys
+from skgof._inference.ranking import Ranking
+from skgof._inference.tails import likely_bound, screen
 from skgof._statistics.statistic import whole_share
 from skgof._statistics.weights import StandardDeviation, WeightLike, check_weight
 
 RULES = ("cscshm", "hc", "fdr")
 _CHUNK = 2**14
+_WORTH_SCREENING = 20_000
 
 
 @dataclass(frozen=True)
@@ -54,59 +56,6 @@ class SelectionResult:
     n_selected: int
     at_limit: bool
     statistic: float
-
-
-class Ranking:
-    """The head of one sorted set of p-values, read as far as it is needed.
-
-    Neighbours whose keys differ by a relative `tolerance` or less are tied. Computed
-    scores need this, as rounding depends on a column's place in the matrix.
-    """
-
-    def __init__(self, pvalues: PValues, tolerance: float = 0) -> None:
-        self.n, self.keys, self.scale = int(pvalues.n[0]), pvalues.keys[0], pvalues.scale
-        self._tolerance = tolerance
-        self._sorted, self._ends = np.empty(0), np.empty(0, bool)
-
-    def head(self, count: int) -> tuple[Array, Array]:
-        """Return the `count` smallest keys, and whether each is the last of its ties."""
-        count = max(min(count, self.n), 0)
-        if len(self._ends) < count:
-            keys = smallest_keys(self.keys[None], min(count + 1, self.n))[0, : self.n]
-            limit = keys[:-1]
-            if self._tolerance:
-                limit = limit + self._tolerance * np.clip(np.abs(limit), 1, 1e300)
-            self._sorted = keys
-            self._ends = np.append(keys[1:] > limit, np.ones(int(len(keys) == self.n), bool))
-        return self._sorted[:count], self._ends[:count]
-
-    def round_down(self, size: int) -> int:
-        """Return the largest size up to `size` that splits no ties."""
-        ends = self.head(size)[1][::-1]
-        return len(ends) - int(ends.argmax()) if ends.any() else 0
-
-    def round_up(self, size: int) -> int:
-        """Return the smallest size from `size` on that splits no ties."""
-        if size == 0 or size >= self.n:
-            return min(size, self.n)
-        if self.head(size)[1][-1]:
-            return size
-        return size + int(self.head(self.n)[1][size - 1 :].argmax())
-
-    def key(self, size: int) -> float:
-        """Return the largest key among the first `size`; NaN, which admits none, for 0."""
-        return float(self.head(size)[0][-1]) if size else np.nan
-
-    def ranks(self) -> Array:
-        """Return each p-value's rank, the highest of its ties; omitted ones come last."""
-        keys, ends = self.head(self.n)
-        return np.r_[np.flatnonzero(ends) + 1, len(self.keys)][
-            np.searchsorted(keys[ends], self.keys)
-        ]
-
-    def support(self, size: int) -> Array:
-        """Return the mask of the first `size` p-values."""
-        return self.keys <= self.key(size)
 
 
 class Rule:
@@ -148,6 +97,9 @@ class Rule:
     def cut(self, ranking: Ranking) -> tuple[int, bool, float]:
         """Return the rule's own size, whether it is at the limit, and the curve's peak."""
         n, limit = ranking.n, self.limit(ranking.n)
+        screened = self._screened_cut(ranking, limit)
+        if screened is not None:
+            return screened
         keys, ends = ranking.head(limit)
         size, peak = 0, -np.inf
         for start in range(0, limit, _CHUNK):
@@ -168,6 +120,32 @@ class Rule:
             kept = bool(p[0] < beyond / n - 1e-12)
             return beyond * kept, kept, statistic
         return size, beyond < n and bool(self.curve(np.r_[beyond], p, n)[0] > peak), statistic
+
+    def _screened_cut(self, ranking: Ranking, limit: int) -> tuple[int, bool, float] | None:
+        """Find the peak without sorting the whole range; None if ties or the rule forbid it."""
+        if limit < _WORTH_SCREENING or self.name == "fdr" or not self.weight._regular:
+            return None
+        n, scale = ranking.n, ranking.scale
+
+        def contenders(counts: Array, log_edges: Array) -> Array | None:
+            if counts[0, -1] <= limit:
+                return None
+            ranks, p = np.clip(counts, 1, limit), np.exp(log_edges)
+            reached = self.curve(ranks, p[1:], n).max(where=ranks == counts, initial=-np.inf)
+            last = np.searchsorted(counts[0], limit + 1)
+            keep = self.curve(ranks, p[:-1], n) >= reached
+            keep[0, last:] = np.arange(keep.size - last) == 0
+            return keep
+
+        bound = likely_bound(ranking.keys, limit + 1)
+        found = screen(ranking.keys[None], scale, n, limit, bound, contenders)
+        if found is None or not ranking.apart(found[0][0]).all():
+            return None
+        keys, ranks = (array[found[1] <= limit] for array in found)
+        values = self.curve(ranks, scale.p(keys), n)
+        size = int(ranks[values.argmax()])
+        ranking.cuts[size] = float(keys[values.argmax()])
+        return size, size == limit, float(values.max())
 
     def _step_up(self, ranking: Ranking) -> int:
         """Apply Benjamini and Hochberg's procedure over all ranks."""

@@ -1,5 +1,7 @@
 """Finding the few small p-values that matter, with as little sorting as possible."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from skgof._base.types import Array
@@ -14,11 +16,7 @@ _WORTH_SCREENING = 200
 def smallest_keys(keys: Array, count: int, cutoff: float = -np.inf) -> Array:
     """Sort each row's `count` smallest keys and all up to `cutoff`; NaN sorts last."""
     if len(keys) == 1 and keys.size > _CHUNK:
-        # A sample gives a bound that most likely admits enough, and saves a full copy.
-        sample = np.sort(keys[0, :: keys.size // 2**14])
-        expected = count * len(sample) / keys.size
-        guess = sample[min(int(expected + 4 * expected**0.5 + 4), len(sample) - 1)]
-        found, _ = sift(keys, np.fmax(cutoff, guess))
+        found, _ = sift(keys, np.fmax(cutoff, likely_bound(keys[0], count)))
         if len(found) >= count:
             found.sort()
             return found[None]
@@ -26,6 +24,13 @@ def smallest_keys(keys: Array, count: int, cutoff: float = -np.inf) -> Array:
     if width < 0.7 * keys.shape[1]:
         keys = np.partition(keys, width - 1, axis=1)[:, :width]
     return np.sort(keys, axis=1)[:, :width]
+
+
+def likely_bound(keys: Array, count: int) -> float:
+    """Return, from a sample, a key that most likely has `count` others below it."""
+    sample = np.sort(keys[:: max(len(keys) // 2**14, 1)])
+    expected = count * len(sample) / len(keys)
+    return float(sample[min(int(expected + 4 * expected**0.5 + 4), len(sample) - 1)])
 
 
 def sift(keys: Array, cutoff: float) -> tuple[Array, Array]:
@@ -43,20 +48,36 @@ def sift(keys: Array, cutoff: float) -> tuple[Array, Array]:
 def read_tail(statistic: Statistic, keys: Array, scale: Scale) -> Tail:
     """Return what `statistic` needs of each row of `keys`, a set of ``statistic.n``."""
     count, level = statistic.needs
-    tail = _screen(statistic, keys, scale) if level * statistic.n >= _WORTH_SCREENING else None
-    if tail is None:
-        tail = Tail(scale.log_p(smallest_keys(keys, count, scale.cutoff(level))[:, : statistic.n]))
-    return tail
+    n, cutoff = statistic.n, scale.cutoff(level)
+    screened = screen(keys, scale, n, level * n, cutoff, statistic.contenders)
+    if screened is None:
+        return Tail(scale.log_p(smallest_keys(keys, count, cutoff)[:, :n]))
+    kept, ranks = screened
+    log_p = np.zeros(kept.shape)
+    log_p[ranks > 0] = scale.log_p(kept[ranks > 0])
+    return Tail(log_p, np.maximum(ranks, 1))
 
 
-def _screen(statistic: Statistic, keys: Array, scale: Scale) -> Tail | None:
-    """Count the p-values in bins, and sort only the bins that may hold the supremum."""
-    n, level, n_rows = statistic.n, statistic.needs[1], len(keys)
-    cutoff, n_bins = scale.cutoff(level), int(6 * np.sqrt(level * n))
-    edges = np.linspace(scale.key_at(1 / n), min(cutoff, scale.key_at(1 - 1 / n)), n_bins + 1)
-    step = edges[1] - edges[0]
-    if not step > 1e-9 * np.abs(edges).max():
+def screen(
+    keys: Array,
+    scale: Scale,
+    n: int,
+    expected: float,
+    cutoff: float,
+    contenders: Callable[[Array, Array], Array | None],
+) -> tuple[Array, Array] | None:
+    """Count the keys up to `cutoff` in bins, and sort only the bins that may hold a peak.
+
+    Returns those keys and their ranks, in rows padded with rank 0; or None if screening
+    does not apply. `contenders` is as `Statistic.contenders`.
+    """
+    if expected < _WORTH_SCREENING:
         return None
+    n_rows, n_bins = len(keys), int(6 * np.sqrt(expected))
+    low, high = scale.key_at(1 / n), min(cutoff, scale.key_at(1 - 1 / n))
+    if not high - low > 1e-9 * n_bins * max(abs(low), abs(high)):
+        return None
+    edges, step = np.linspace(low, high, n_bins + 1, retstep=True)
     values, sizes = sift(keys, cutoff)
     place = np.clip(values, edges[0], edges[-1] - step / 2)
     place -= edges[0]
@@ -66,7 +87,7 @@ def _screen(statistic: Statistic, keys: Array, scale: Scale) -> Tail | None:
         bins += np.repeat(np.arange(n_rows) * n_bins, sizes)
     within = np.bincount(bins, minlength=n_rows * n_bins).reshape(n_rows, n_bins)
     counts = np.cumsum(within, axis=1)
-    keep = statistic.contenders(counts, np.r_[-np.inf, scale.log_p(edges[1:-1]), 0])
+    keep = contenders(counts, np.r_[-np.inf, scale.log_p(edges[1:-1]), 0])
     if keep is None:
         return None
     chosen = np.flatnonzero(keep.ravel().take(bins))
@@ -74,10 +95,8 @@ def _screen(statistic: Statistic, keys: Array, scale: Scale) -> Tail | None:
     dropped = np.cumsum(within * ~keep, axis=1)
     kept = (counts - dropped)[:, -1]
     filled = np.arange(max(kept.max(), 1)) < kept[:, None]
-    padded, ranks = np.full(filled.shape, np.inf), np.ones(filled.shape)
+    padded, ranks = np.full(filled.shape, np.inf), np.zeros(filled.shape)
     padded[filled] = values.take(chosen)
     padded.sort(axis=1)
     ranks[filled] = np.nonzero(filled)[1] + 1 + np.repeat(dropped[keep], within[keep])
-    log_p = np.zeros(filled.shape)
-    log_p[filled] = scale.log_p(padded[filled])
-    return Tail(log_p, ranks)
+    return padded, ranks

@@ -175,20 +175,31 @@ def _dense_sums(X: Array, linear: Array, square: Array) -> tuple[Array, Array, A
 
 
 def _sparse_sums(X: Matrix, linear: Array, square: Array) -> tuple[Array, Array, Array, bool]:
-    def product(left: Array, data: Array) -> Array:
-        matrix = type(X)((data, X.indices, X.indptr), X.shape)
-        if X.format == "csc" and len(left) > 2:
-            return np.ascontiguousarray(left @ matrix)
-        # One row at a time scatters into far less memory, and can skip other classes.
-        result = np.empty((len(left), X.shape[1]))
-        for weights, out in zip(left, result, strict=True):
-            rows = np.flatnonzero(weights)
-            few = X.format == "csr" and len(rows) < 0.7 * len(weights)
-            out[:] = weights[rows] @ matrix[rows] if few else weights @ matrix
-        return result
+    p, may_underflow = X.shape[1], False
+    first, second = np.zeros((len(linear), p)), np.zeros((len(square), p))
 
-    data = X.data.astype(np.float64, copy=False)
-    squares = np.square(data)
-    may_underflow = not squares.min(initial=1) > _TINY and bool(data[squares <= _TINY].any())
-    origin = np.zeros(X.shape[1], X.dtype)
-    return origin, product(linear, data), product(square, squares), may_underflow
+    def add(sums: Array, left: Array, piece: Matrix) -> None:
+        for k in np.flatnonzero(left.any(axis=1)):
+            sums[k] += left[k] @ piece
+
+    for rows, piece in _sparse_pieces(X, linear):
+        piece.data = piece.data.astype(np.float64, copy=False)
+        add(first, linear[:, rows], piece)
+        nonzero = np.count_nonzero(piece.data != 0)
+        piece.data *= piece.data
+        may_underflow |= bool(np.count_nonzero(piece.data > _TINY) < nonzero)
+        add(second, square[:, rows], piece)
+    return np.zeros(p, X.dtype), first, second, may_underflow
+
+
+def _sparse_pieces(X: Matrix, linear: Array) -> Iterator[tuple[Any, Matrix]]:
+    """Yield rows and a copy of their entries: one class at a time, to scatter within cache."""
+    if X.format == "csc":
+        yield slice(None), type(X)((X.data.astype(np.float64), X.indices, X.indptr), X.shape)
+        return
+    owner = (linear != 0).argmax(axis=0)
+    step = max(X.shape[0] * max(X.shape[1], 64 * TILE) // max(X.nnz, 1), 1)
+    for k in np.unique(owner):
+        rows = np.flatnonzero(owner == k)
+        for start in range(0, len(rows), step):
+            yield rows[start : start + step], X[rows[start : start + step]]

@@ -8,7 +8,7 @@ import numpy as np
 
 from skgof._base.types import Array
 from skgof._inference.pvalues import SCALES, PValues
-from skgof._inference.selection import Ranking
+from skgof._inference.ranking import Ranking
 from skgof._scores.columns import ROUNDING
 
 Summary = TypeVar("Summary", bound="Columnwise")

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skgof import select_features
+from skgof._inference import selection
 from tests import slow
 
 
@@ -117,3 +118,36 @@ def test_the_selection_is_a_threshold_whatever_the_order(values, rule, fewest):
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         select_features(**{"pvalues": [0.1, 0.2]} | options)
+
+
+@pytest.mark.parametrize(
+    "kind", ["null", "sparse", "dense", "deficit", "rounded", "zeros", "holes"]
+)
+@pytest.mark.parametrize(
+    "options", [{}, {"alpha0": 1}, {"rule": "hc", "max_features": 500}], ids=str
+)
+def test_screening_by_histogram_changes_nothing(monkeypatch, kind, options):
+    rng = np.random.default_rng(0)
+    u, rare = rng.random(250_000), rng.random(250_000) < 0.01
+    p = {
+        "null": u,
+        "sparse": np.where(rare, u**6, u),
+        "dense": u**9,
+        "deficit": u**0.7,
+        "rounded": u.round(4),
+        "zeros": np.where(u < 0.2, 0, u),
+        "holes": np.where(rare, np.nan, u**1.02),
+    }[kind]
+    options = options | {"nan_policy": "omit", "min_features": 0}
+    if kind == "zeros":
+        options.pop("max_features", None)
+    fast = [
+        select_features(p, **options),
+        select_features(stats.norm.isf(p), scale="z-upper", **options),
+    ]
+    monkeypatch.setattr(selection, "_WORTH_SCREENING", np.inf)
+    plain = select_features(p, **options)
+    for result in fast:
+        assert_array_equal(result.support, plain.support)
+        assert (result.n_selected, result.at_limit) == (plain.n_selected, plain.at_limit)
+        assert_allclose([result.statistic, result.threshold], [plain.statistic, plain.threshold])

@@ -1,0 +1,68 @@
+"""A ranking of p-values that respects ties, and is sorted only as far as it is read."""
+
+import numpy as np
+
+from skgof._base.types import Array
+from skgof._inference.pvalues import PValues
+from skgof._inference.tails import smallest_keys
+
+
+class Ranking:
+    """The head of one sorted set of p-values, read as far as it is needed.
+
+    Neighbours whose keys differ by a relative `tolerance` or less are tied. Computed
+    scores need this, as rounding depends on a column's place in the matrix.
+    """
+
+    def __init__(self, pvalues: PValues, tolerance: float = 0) -> None:
+        self.n, self.keys, self.scale = int(pvalues.n[0]), pvalues.keys[0], pvalues.scale
+        self._tolerance = tolerance
+        self._sorted, self._ends = np.empty(0), np.empty(0, bool)
+        #: The last key of sizes known to split no ties, found without sorting up to them.
+        self.cuts: dict[int, float] = {}
+
+    def apart(self, keys: Array) -> Array:
+        """Say which of some sorted keys are not tied with the next."""
+        reach = keys[:-1]
+        if self._tolerance:
+            reach = reach + self._tolerance * np.clip(np.abs(reach), 1, 1e300)
+        return keys[1:] > reach
+
+    def head(self, count: int) -> tuple[Array, Array]:
+        """Return the `count` smallest keys, and whether each is the last of its ties."""
+        count = max(min(count, self.n), 0)
+        if len(self._ends) < count:
+            keys = smallest_keys(self.keys[None], min(count + 1, self.n))[0, : self.n]
+            self._sorted = keys
+            self._ends = np.append(self.apart(keys), np.ones(int(len(keys) == self.n), bool))
+        return self._sorted[:count], self._ends[:count]
+
+    def round_down(self, size: int) -> int:
+        """Return the largest size up to `size` that splits no ties."""
+        ends = self.head(size)[1][::-1]
+        return len(ends) - int(ends.argmax()) if ends.any() else 0
+
+    def round_up(self, size: int) -> int:
+        """Return the smallest size from `size` on that splits no ties."""
+        if size == 0 or size >= self.n:
+            return min(size, self.n)
+        if size in self.cuts or self.head(size)[1][-1]:
+            return size
+        return size + int(self.head(self.n)[1][size - 1 :].argmax())
+
+    def key(self, size: int) -> float:
+        """Return the largest key among the first `size`; NaN, which admits none, for 0."""
+        if size in self.cuts:
+            return self.cuts[size]
+        return float(self.head(size)[0][-1]) if size else np.nan
+
+    def ranks(self) -> Array:
+        """Return each p-value's rank, the highest of its ties; omitted ones come last."""
+        keys, ends = self.head(self.n)
+        return np.r_[np.flatnonzero(ends) + 1, len(self.keys)][
+            np.searchsorted(keys[ends], self.keys)
+        ]
+
+    def support(self, size: int) -> Array:
+        """Return the mask of the first `size` p-values."""
+        return self.keys <= self.key(size)
