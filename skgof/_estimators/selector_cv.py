@@ -24,7 +24,7 @@ from skgof._estimators.state import fitting
 from skgof._inference.ladder import SIZE_RULES, choose_size, size_ladder
 from skgof._scores.blocks import FeatureBlocks
 from skgof._scores.catalog import ScoreFunc, resolved
-from skgof._scores.target import read_labels
+from skgof._scores.target import encode, read_labels
 from skgof._statistics.weights import WeightLike
 
 
@@ -41,8 +41,9 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
     cv : int, splitter or iterable, default=5
         As in scikit-learn. With `groups`, an integer keeps each group in one fold.
     scoring : str or callable, optional
-        As in scikit-learn. By default minus the Brier score, summed over the classes,
-        for a classifier with ``predict_proba``; otherwise the estimator's ``score``.
+        As in scikit-learn. For a classifier with ``predict_proba`` the default is the
+        probability given to the true class, averaged within and then across the classes:
+        a smooth balanced accuracy. For other estimators it is their ``score``.
     size_rule : {"one-se", "best"}, default="one-se"
         Take the smallest size within one standard error of the best, or the best.
     score_func : str or callable, default="auto"
@@ -227,7 +228,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
             raise ValueError("scoring must be a single metric, as it chooses the size.")
         probabilistic = is_classifier(self.estimator) and hasattr(self.estimator, "predict_proba")
         if self.scoring is None and probabilistic:
-            return _negative_brier
+            return _expected_balanced_accuracy
         return check_scoring(self.estimator, self.scoring)
 
     def _splitter(self, labels: Array, groups: Any) -> Any:
@@ -262,11 +263,11 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         return tags
 
 
-def _negative_brier(model: Any, X: Matrix, y: Array) -> float:
-    """Return minus the Brier score, also when a fold lacks a class."""
-    probabilities = model.predict_proba(X)
-    of_truth = (probabilities * (y[:, None] == model.classes_)).sum(axis=1)
-    return -float(np.mean((probabilities**2).sum(axis=1) - 2 * of_truth + 1))
+def _expected_balanced_accuracy(model: Any, X: Matrix, y: Array) -> float:
+    """Return the mean probability given to the true class, each class counting equally."""
+    of_truth = (model.predict_proba(X) * (y[:, None] == model.classes_)).sum(axis=1)
+    codes = encode(y)[1]
+    return float(np.mean(np.bincount(codes, of_truth) / np.bincount(codes)))
 
 
 def _score_fold(

@@ -16,10 +16,14 @@ X, Y = make_rare_weak_classification(60, 150, n_informative=8, effect_size=1.2, 
 MODEL = LogisticRegression()
 
 
+def soft_balanced_accuracy(model, X, y):
+    return np.mean([model.predict_proba(X[y == k])[:, k].mean() for k in (0, 1)])
+
+
 @pytest.mark.parametrize(
-    ("scoring", "outside", "factor"), [(None, "neg_brier_score", 2), ("roc_auc", "roc_auc", 1)]
+    ("scoring", "outside"), [(None, soft_balanced_accuracy), ("neg_brier_score",) * 2]
 )
-def test_each_candidate_equals_a_cross_validated_pipeline(scoring, outside, factor):
+def test_each_candidate_equals_a_cross_validated_pipeline(scoring, outside):
     results = pd.DataFrame(
         SparseSignalSelectorCV(MODEL, scoring=scoring, min_features=1).fit(X, Y).cv_results_
     )
@@ -28,7 +32,7 @@ def test_each_candidate_equals_a_cross_validated_pipeline(scoring, outside, fact
     for _, row in results.iterrows():
         step = SparseSignalSelector() if row["is_cut"] else SelectKBest(k=row["n_features"])
         expected = cross_val_score(make_pipeline(step, MODEL), X, Y, scoring=outside)
-        assert_allclose(row.filter(like="split").astype(float), factor * expected)
+        assert_allclose(row.filter(like="split").astype(float), expected)
 
 
 def test_the_size_rules():
