@@ -15,7 +15,6 @@ extensions = [
 exclude_patterns = ["_build"]
 html_theme = "pydata_sphinx_theme"
 html_theme_options = {"navbar_align": "left", "header_links_before_dropdown": 4}
-html_sidebars: dict[str, list[str]] = {"[!ag]*": [], "getting-started": []}
 default_role = "py:obj"
 myst_heading_anchors = 3
 
