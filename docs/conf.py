@@ -1,5 +1,7 @@
 """Sphinx settings."""
 
+from pathlib import Path
+
 import skgof
 
 project = "skgof"
@@ -15,6 +17,10 @@ extensions = [
 exclude_patterns = ["_build"]
 html_theme = "pydata_sphinx_theme"
 html_theme_options = {"navbar_align": "left", "header_links_before_dropdown": 4}
+# Only the gallery and the API have pages beneath them to list.
+html_sidebars: dict[str, list[str]] = {
+    page.stem: [] for page in Path(__file__).parent.glob("*.md") if page.stem != "api"
+}
 default_role = "py:obj"
 myst_heading_anchors = 3
 

@@ -30,9 +30,9 @@ def test_snippets(page):
         if language == "python":
             exec(code, names)
         else:
-            session = doctest.DocTestParser().get_doctest(code, names, page, page, 0)
-            assert doctest.DocTestRunner().run(session, clear_globs=False).failed == 0
-            names = session.globs
+            example = doctest.DocTestParser().get_doctest(code, names, page, page, 0)
+            assert doctest.DocTestRunner().run(example, clear_globs=False).failed == 0
+            names = example.globs
 
 
 def test_the_api_page_lists_exactly_the_public_names():

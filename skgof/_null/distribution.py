@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 from skgof._base.checks import as_floats
 from skgof._base.types import Array
+from skgof._null.shared import MANY, Cells, shared_sf
 
 _ROOT_TOLERANCE = 1e-11
 _ATOM_WIDTH = 1e-10
@@ -106,7 +107,14 @@ class NullDistribution(ABC):
         """Return ``P(T > x)`` for a finite `x` at or above the floor."""
 
     def _sf_sorted(self, x: Array) -> Array:
-        return np.array([self._sf(value) for value in x.tolist()])
+        cells = self._cells() if len(x) >= MANY else None
+        if cells is None:
+            return np.array([self._sf(value) for value in x.tolist()])
+        return shared_sf(self._sf, x, cells)
+
+    def _cells(self) -> Cells | None:
+        """Return where ``sf`` is smooth, if it is costly enough to be interpolated."""
+        return None
 
     def _isf(self, q: float) -> float:
         if q in (0, 1):

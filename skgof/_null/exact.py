@@ -6,7 +6,7 @@ from scipy.special import logit
 from skgof._base.types import Array
 from skgof._null.crossing import crossing_probability
 from skgof._null.distribution import NullDistribution
-from skgof._null.shared import MANY, Cells, shared_sf
+from skgof._null.shared import Cells
 from skgof._statistics.statistic import Boundary, PointwiseStatistic, Statistic
 
 MAX_ONE_SIDED = 10**9
@@ -30,10 +30,6 @@ class ExactLaw(NullDistribution):
     def _sf(self, x: float) -> float:
         mirror = None if self._mirror is None else self._mirror.boundary(x)
         return crossing_probability(self._statistic.n, self._statistic.boundary(x), mirror)
-
-    def _sf_sorted(self, x: Array) -> Array:
-        cells = self._cells() if len(x) >= MANY else None
-        return super()._sf_sorted(x) if cells is None else shared_sf(self._sf, x, cells)
 
     def _cells(self) -> Cells | None:
         """Place the kinks: one more rank enters when ``x`` is a term at the right end."""

@@ -14,6 +14,7 @@ from scipy import integrate, special
 
 from skgof._base.types import Array, Interval
 from skgof._null.distribution import NullDistribution
+from skgof._null.shared import Cells
 from skgof._statistics.criterion import integral_criterion
 from skgof._statistics.weights import LOGIT_LIMIT, Weight
 
@@ -62,6 +63,9 @@ class LimitLaw(NullDistribution):
         if hazard > 40 or (self._sides == 2 and self._too_narrow(x)):
             return 1.0
         return float(np.clip(self._core(x, lowest) * np.exp(-hazard) - np.expm1(-hazard), 0, 1))
+
+    def _cells(self) -> Cells:
+        return Cells(lambda k: np.sinh(k / 500), -2500, 2500, 1e-4)
 
     def _too_narrow(self, x: float) -> bool:
         """Whether a path all but surely leaves, at the rate ``(pi / 2b)**2 - 1/2`` or more."""

@@ -1,7 +1,6 @@
 """Scores from rows that arrive in batches."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from skgof._scores.summaries import Scores
 from skgof._scores.target import encode, may_be_classes, numeric_frame, read_labels, rescale
 
 _MAX_TENTATIVE_CLASSES = 256
+_MIXED_LABELS = "y mixes numbers and categories across batches; keep one type of label."
 
 
 @dataclass(frozen=True)
@@ -59,31 +59,27 @@ class Stream:
     def add(self, X: Matrix, y: Any, columns: Columns) -> "Stream":
         """Return the stream with one more batch."""
         labels, numeric = read_labels("y", y, X.shape[0])
-        score, first = SCORES[self.score_func], self.n == 0
-        target, read = (
-            score.target,
-            partial(merged_moments, score) if is_dask(X) else score.summarize,
-        )
-        shuffles, new = Shuffles(np.empty(0)), Stream(self.score_func, self.n + len(labels))
-        if (first and numeric and target != "classes") or self.by_line:
+        target, first = SCORES[self.score_func].target, self.n == 0
+        new = Stream(self.score_func, self.n + len(labels))
+        if self.by_line or (first and numeric and target != "classes"):
             if not numeric:
-                raise ValueError(
-                    "y held numbers in earlier batches and holds labels now; keep one type."
-                )
+                raise ValueError(_MIXED_LABELS)
             frame = self.frame or numeric_frame(labels)
-            line: Any = read(
-                X, Design(labels, None, rescale(labels, frame), frame, shuffles), columns
-            )
-            new = replace(
-                new, frame=frame, by_line=self.by_line.merge(line) if self.by_line else line
-            )
-        if self.distinct is None and not (first and (target != "numeric" or not numeric)):
-            return new
+            line = self._read(X, columns, labels, None, rescale(labels, frame))
+            line = self.by_line.merge(line) if self.by_line else line
+            new = replace(new, frame=frame, by_line=line)
+        if self.distinct is not None or (first and (target != "numeric" or not numeric)):
+            return self._add_classes(new, X, columns, labels, undecided=numeric and target is None)
+        return new
+
+    def _add_classes(
+        self, new: "Stream", X: Matrix, columns: Columns, labels: Array, undecided: bool
+    ) -> "Stream":
         known = labels[:0] if self.distinct is None else self.distinct
         if (known.dtype.kind in "biuf") != (labels.dtype.kind in "biuf"):
-            raise ValueError("y mixes numbers and text across batches; keep one type of label.")
+            raise ValueError(_MIXED_LABELS)
         distinct, codes = encode(np.concatenate([known, labels]))
-        if numeric and target is None and not may_be_classes(distinct):
+        if undecided and not may_be_classes(distinct):
             if new.by_line is None:
                 raise ValueError(
                     "y was read as classes so far, and now has fractional values. Start "
@@ -92,12 +88,19 @@ class Stream:
             return new
         if new.by_line and len(distinct) > _MAX_TENTATIVE_CLASSES:
             return replace(new, distinct=distinct)
-        moments: Any = read(
-            X, Design(labels, distinct, codes[len(known) :], None, shuffles), columns
-        )
+        moments = self._read(X, columns, labels, distinct, codes[len(known) :])
         if self.by_class:
             moments = self.by_class.spread(codes[: len(known)], moments).merge(moments)
         return replace(new, distinct=distinct, by_class=moments)
+
+    def _read(
+        self, X: Matrix, columns: Columns, labels: Array, classes: Array | None, values: Array
+    ) -> Any:
+        score = SCORES[self.score_func]
+        design = Design(labels, classes, values, None, Shuffles(np.empty(0)))
+        if is_dask(X):
+            return merged_moments(score, X, design, columns)
+        return score.summarize(X, design, columns)
 
     def scores(self) -> tuple[Scores, bool]:
         """Return the tests so far, and whether y is read as classes."""

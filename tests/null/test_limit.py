@@ -150,3 +150,8 @@ def test_a_weight_that_jumps_has_no_computed_limit():
 def test_a_narrow_corridor_is_surely_left():
     law = null_distribution(None, alternative="two-sided", weight=weights.Constant())
     assert law.sf([1e-10, 0.05, 0.2]).tolist() == [1, 1, 1]
+
+
+def test_many_values_share_the_limit_computation():
+    law, x = null_distribution(None, interval=(0, 0.1)), np.linspace(1.8, 4, 3000)
+    assert_allclose(law.sf(x)[::400], [law.sf(value) for value in x[::400]], rtol=2e-4)
