@@ -23,9 +23,8 @@ from skgof._inference.pvalues import SCALES, PValues
 from skgof._null.catalog import METHODS, Family
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
 from skgof._scores.chunked import is_dask
+from skgof._scores.scorer import Scorer
 from skgof._statistics.weights import WeightLike
-
-DETECTOR_METHODS = ("auto", "permutation", *METHODS)
 
 
 def _fitted_on_labels(detector: "CsCsHMDetector") -> str | None:
@@ -175,9 +174,7 @@ class CsCsHMDetector(StoredEstimator):
         """
         family = self._family()
         check_number("alpha", self.alpha)
-        check_choice("method", self.method, DETECTOR_METHODS)
-        check_choice("scale", self.scale, SCALES)
-        check_integer("n_permutations", self.n_permutations, 1)
+        check_calibration(self)
         with fitting(self):
             if self.score_func == "precomputed" or (y is None and self.score_func == "auto"):
                 refuse_design(
@@ -229,28 +226,27 @@ class CsCsHMDetector(StoredEstimator):
         self.score_func_ = resolved(score_func, scorer.design.classes is not None)
         self.method_ = "permutation" if self.method == "auto" else self.method
         n = np.array([np.count_nonzero(scorer.tests.tested)])
-        results: Any = 0.0, 1.0, np.inf  # when every feature is constant
-        if n[0] > 0:
+        if n[0] == 0:  # every feature is constant
+            self._store(n, 0.0, 1.0, np.inf)
+        else:
             statistic = evaluate_sets(family, scorer.tests.as_pvalues())[0]
             if self.method_ == "permutation":
-                results = (
-                    statistic,
-                    *permutation_test(
-                        family.sides(int(n[0]))["greater"],
-                        *scorer.permuted(),
-                        scorer.design.shuffles,
-                        n_permutations=self.n_permutations,
-                        alpha=self.alpha,
-                        rng=check_seed(self.random_state),
-                        n_jobs=self.n_jobs,
-                        verbose=self.verbose,
-                        task_size=scorer.task_size,
-                    ),
-                )
+                self._store(n, statistic, *self._permute(family, int(n[0]), scorer))
             else:
-                results = statistic, *self._calibrate(family, n, statistic)
-        self._store(n, *results)
+                self._store(n, statistic, *self._calibrate(family, n, statistic))
         self._store_tests(scorer.features, scorer.blocks)
+
+    def _permute(self, family: Family, n: int, scorer: Scorer) -> tuple[float, float]:
+        return permutation_test(
+            family.sides(n)["greater"],
+            scorer.permuted(),
+            scorer.design.shuffles,
+            n_permutations=self.n_permutations,
+            alpha=self.alpha,
+            rng=check_seed(self.random_state),
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
 
     def _calibrate(self, family: Family, n: Array, statistic: Array) -> tuple[Array, Array]:
         pvalue = set_pvalues(family, self.method_, n, statistic)
@@ -323,6 +319,13 @@ class CsCsHMDetector(StoredEstimator):
         tags.input_tags.sparse = self.score_func != "precomputed"
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
+
+
+def check_calibration(estimator: Any) -> None:
+    """Check the options that the detector has, and that the selector passes on to it."""
+    check_choice("method", estimator.method, ("auto", "permutation", *METHODS))
+    check_choice("scale", estimator.scale, SCALES)
+    check_integer("n_permutations", estimator.n_permutations, 1)
 
 
 def refuse_design(**arguments: Any) -> None:

@@ -5,8 +5,7 @@ from typing import Any
 import pandas as pd
 
 from skgof._base.types import Array
-from skgof._scores.design import read_covariates
-from skgof._scores.target import encode, read_labels
+from skgof._scores.design import read_covariates, read_groups
 
 
 def row_arguments(covariates: Any, groups: Any, n: int) -> dict[str, Array]:
@@ -15,7 +14,7 @@ def row_arguments(covariates: Any, groups: Any, n: int) -> dict[str, Array]:
     if covariates is not None:
         arguments["covariates"] = read_covariates(covariates, n).T
     if groups is not None:
-        arguments["groups"] = encode(read_labels("groups", groups, n)[0])[1]
+        arguments["groups"] = read_groups(groups, n)
     return arguments
 
 

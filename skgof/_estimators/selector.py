@@ -7,14 +7,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skgof._base.checks import as_vector, check_choice, check_integer, check_number
+from skgof._base.checks import as_vector, check_number
 from skgof._base.types import Seed
-from skgof._estimators.detector import DETECTOR_METHODS, CsCsHMDetector, refuse_design
+from skgof._estimators.detector import CsCsHMDetector, check_calibration, refuse_design
 from skgof._estimators.inputs import make_scorer, read_matrix, require_y
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._estimators.state import fitting, unless
-from skgof._inference.pvalues import SCALES, PValues
+from skgof._inference.pvalues import PValues
 from skgof._inference.ranking import Ranking
 from skgof._inference.selection import Rule, SelectionResult
 from skgof._scores.blocks import align
@@ -297,9 +297,7 @@ class SparseSignalSelector(RankedSelector):
     def _rule(self) -> Rule:
         if self.alpha is not None:
             check_number("alpha", self.alpha)
-        check_choice("method", self.method, DETECTOR_METHODS)
-        check_choice("scale", self.scale, SCALES)
-        check_integer("n_permutations", self.n_permutations, 1)
+        check_calibration(self)
         return Rule(
             self.rule, self.alpha0, self.weight, self.fdr, self.min_features, self.max_features
         )

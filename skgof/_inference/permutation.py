@@ -8,15 +8,23 @@ import numpy as np
 from skgof._base.checks import warn
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array
-from skgof._inference.pvalues import Scale
+from skgof._inference.pvalues import SCALES, Scale
 from skgof._inference.tails import read_tail
 from skgof._statistics.statistic import Statistic, whole_share
 
 _NEAR_TIE = 1e-9
 
-#: Takes row orders and a level, and yields batches of keys with a row per order. Below
-#: level 1, a row need hold only the keys of p-values up to the level, in any order.
-Rescore = Callable[[Array, float], Iterable[Array]]
+
+@dataclass(frozen=True)
+class Rescoring:
+    """How to score the features again under other row orders."""
+
+    #: Takes row orders and a level, and yields batches of keys with a row per order. Below
+    #: level 1, a row need hold only the keys of p-values up to the level, in any order.
+    keys: Callable[[Array, float], Iterable[Array]]
+    scale: Scale = SCALES["log"]
+    #: Orders per parallel task, and so between two steps of a progress bar.
+    task_size: int = 128
 
 
 @dataclass(frozen=True)
@@ -50,15 +58,14 @@ class Shuffles:
         return orders
 
 
-def _draw(statistic: Statistic, rescore: Rescore, scale: Scale, orders: Array) -> Array:
-    batches = rescore(orders, statistic.needs[1] or 1)
+def _draw(statistic: Statistic, rescoring: Rescoring, orders: Array) -> Array:
+    batches, scale = rescoring.keys(orders, statistic.needs[1] or 1), rescoring.scale
     return np.concatenate([statistic.parts(read_tail(statistic, keys, scale)) for keys in batches])
 
 
 def permutation_test(
     statistic: Statistic,
-    rescore: Rescore,
-    scale: Scale,
+    rescoring: Rescoring,
     shuffles: Shuffles,
     *,
     n_permutations: int,
@@ -66,7 +73,6 @@ def permutation_test(
     rng: np.random.Generator,
     n_jobs: int | None,
     verbose: int,
-    task_size: int,
 ) -> tuple[float, float]:
     """Return the p-value and the critical value.
 
@@ -80,10 +86,10 @@ def permutation_test(
             f"alpha={alpha:g}, so nothing can be detected. Raise it to "
             f"{int(np.ceil(1 / alpha)) - 1} or more."
         )
-    size = max(min(task_size, 2**17 // len(shuffles.strata)), 1)
+    size = max(min(rescoring.task_size, 2**17 // len(shuffles.strata)), 1)
     parts = run_tasks(
         _draw,
-        ((statistic, rescore, scale, o) for o in shuffles.orders(n_permutations, size, rng)),
+        ((statistic, rescoring, o) for o in shuffles.orders(n_permutations, size, rng)),
         total=n_permutations // size + 1,
         label="Permutations",
         n_jobs=n_jobs,

@@ -11,7 +11,7 @@ from scipy import sparse
 from skgof._base.special import log_beta_cdf
 from skgof._base.types import Array, Matrix
 from skgof._scores.columns import TILE, Block, Columns, take_columns
-from skgof._scores.design import Design
+from skgof._scores.design import Design, project_out
 from skgof._scores.summaries import Scores, divide
 
 _MAX_BLOCK_ENTRIES = 5 * 10**7
@@ -151,7 +151,7 @@ def _components(raw: Array, shape: tuple[int, ...], baseline: Array) -> Array:
             "X contains NaN, which feature_groups cannot omit, as a block is tested on "
             "whole rows. Impute first."
         )
-    rows = block.values.T - (block.values.T @ baseline.T) @ baseline
+    rows = project_out(block.values.T, baseline)
     length = np.linalg.norm(rows, axis=1, keepdims=True)
     length[length < 1e-11] = 0
     _, sizes, basis = np.linalg.svd(divide(rows, length).reshape(*shape, -1), full_matrices=False)

@@ -9,8 +9,7 @@ import numpy as np
 
 from skgof._base.checks import import_extra
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Rescore, Shuffles
-from skgof._inference.pvalues import SCALES, Scale
+from skgof._inference.permutation import Rescoring, Shuffles
 from skgof._scores.catalog import SCORES, Score
 from skgof._scores.columns import Columns
 from skgof._scores.design import Design
@@ -71,8 +70,8 @@ def _panel_summary(X: Array, columns: Columns, score: Score, design: Design) -> 
 
 
 def _panel_log_p(X: Array, columns: Columns, score: Score, design: Design, orders: Array) -> Array:
-    rescore, scale = Scorer(score, X, design, columns).permuted()
-    return np.vstack([np.array(scale.log_p(keys)) for keys in rescore(orders, 1)])
+    rescoring = Scorer(score, X, design, columns).permuted()
+    return np.vstack([np.array(rescoring.scale.log_p(keys)) for keys in rescoring.keys(orders, 1)])
 
 
 class ChunkedScorer(Scorer):
@@ -102,14 +101,14 @@ class ChunkedScorer(Scorer):
         ]
         return _dask().compute(*tasks)
 
-    def permuted(self) -> tuple[Rescore, Scale]:
-        """Return a function from row orders to log p-values."""
+    def permuted(self) -> Rescoring:
+        """Return the way to score the panels under other row orders."""
         if self.score == SCORES["moderated"]:
             raise ValueError(
                 "score_func='moderated' pools all columns, so it cannot be permuted chunk by "
                 "chunk on a Dask array. Use 'anova', or pass X.compute()."
             )
-        return self._rescore, SCALES["log"]
+        return Rescoring(self._rescore)
 
     def _rescore(self, orders: Array, level: float) -> Iterator[Array]:
         size = max(_BATCH_BYTES // (8 * self.tests.width), 1)

@@ -13,7 +13,8 @@ from skgof._base.types import Array
 from skgof._inference.permutation import Shuffles
 from skgof._scores.target import encode, indicators, numeric_frame, read_labels, rescale
 
-_RANK_TOLERANCE = 1e-9
+#: A singular value of unit rows below this counts as zero.
+RANK_TOLERANCE = 1e-9
 #: Factors by which unequal numbers of rows per subject may inflate an F statistic.
 _HARMLESS_INFLATION, _MISLEADING_INFLATION = 1.02, 1.25
 
@@ -63,8 +64,8 @@ class Design:
         shuffled = np.hstack([self.effect, -self.effect])[:, orders].transpose(1, 0, 2)
         if self.nuisance is None:
             return shuffled
-        _, sizes, rows = np.linalg.svd(_project_out(shuffled, self.nuisance), full_matrices=False)
-        return rows * (sizes[..., None] > _RANK_TOLERANCE)
+        _, sizes, rows = np.linalg.svd(project_out(shuffled, self.nuisance), full_matrices=False)
+        return rows * (sizes[..., None] > RANK_TOLERANCE)
 
     def permuted(self, order: Array) -> "Design":
         """Return the design with its target in another order."""
@@ -73,15 +74,16 @@ class Design:
         return replace(self, labels=labels, values=values, shuffled_effect=effect)
 
 
-def _project_out(rows: Array, basis: Array) -> Array:
+def project_out(rows: Array, basis: Array) -> Array:
+    """Return `rows` less their part in the span of the orthonormal rows of `basis`."""
     return rows - (rows @ basis.T) @ basis
 
 
 def _basis(rows: Array, known: Array) -> Array:
     """Return orthonormal rows for what `rows` add to the orthonormal `known`."""
     rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    _, sizes, basis = np.linalg.svd(_project_out(rows, known), full_matrices=False)
-    return _project_out(basis[sizes > _RANK_TOLERANCE], known)
+    _, sizes, basis = np.linalg.svd(project_out(rows, known), full_matrices=False)
+    return project_out(basis[sizes > RANK_TOLERANCE], known)
 
 
 def read_covariates(covariates: Any, n: int) -> Array:
@@ -107,6 +109,11 @@ def read_covariates(covariates: Any, n: int) -> Array:
     return np.vstack(rows)
 
 
+def read_groups(groups: Any, n: int) -> Array:
+    """Return the subject of each row, counted from 0."""
+    return encode(read_labels("groups", groups, n)[0])[1]
+
+
 def make_design(
     labels: Array, as_classes: bool, covariates: Any = None, groups: Any = None
 ) -> Design:
@@ -121,7 +128,7 @@ def make_design(
     adjust = np.empty((0, n)) if covariates is None else read_covariates(covariates, n)
     cells, strata, kept = None, np.zeros(n, int), np.arange(n)
     if groups is not None:
-        subjects = encode(read_labels("groups", groups, n)[0])[1]
+        subjects = read_groups(groups, n)
         _, kept, cells = np.unique(subjects * len(distinct) + codes, True, True)
         adjust, strata = _cell_means(adjust, kept, cells), _subject_strata(subjects[kept])
         if strata.any():

@@ -8,6 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from skgof._base.special import log_beta_cdf, log_chi2_sf
 from skgof._base.types import Array
+from skgof._scores.columns import ROUNDING
 from skgof._scores.moments import ClassMoments, LineMoments
 from skgof._scores.summaries import Partition, Scores, divide
 
@@ -101,7 +102,7 @@ def _welch_chunk(moments: ClassMoments) -> Scores:
     statistic = (
         (weight * gap**2).sum(axis=0) / np.maximum(k - 1, 1) / (1 + 2 * (k - 2) * correction)
     )
-    statistic = np.where(statistic > 1e28, np.inf, statistic) * 1.0
+    statistic = np.where(statistic > 1 / ROUNDING, np.inf, statistic)
     ratio = np.where(tested, statistic, 0) * (k - 1) * 3 * correction
     return _f_scores(ratio, k - 1, divide(np.ones(1), 3 * correction), tested)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from skgof._base.types import Array, Matrix
 from skgof._scores.columns import CANCELLATION, Block, Columns, careful_blocks, quick_sums
-from skgof._scores.design import Design
+from skgof._scores.design import RANK_TOLERANCE, Design
 from skgof._scores.summaries import Partition, repeated
 
 #: What a projection leaves of a column that lies in its span.
@@ -44,8 +44,8 @@ def _residuals(block: Block, model: Array) -> tuple[Array, Array]:
     for part in np.array_split(partial, max(len(partial) * model.size // 2**20, 1)):
         own_rows = model * block.present.T[part, None]
         _, sizes, basis = np.linalg.svd(own_rows, full_matrices=False)
-        basis *= sizes[..., None] > 1e-9
+        basis *= sizes[..., None] > RANK_TOLERANCE
         values = block.values.T[part, :, None]
         residuals[:, part] = (values - basis.transpose(0, 2, 1) @ (basis @ values))[..., 0].T
-        rank[part] = (sizes > 1e-9).sum(axis=1)
+        rank[part] = (sizes > RANK_TOLERANCE).sum(axis=1)
     return residuals, rank

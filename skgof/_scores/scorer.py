@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Rescore
-from skgof._inference.pvalues import SCALES, Scale
+from skgof._inference.permutation import Rescoring
 from skgof._scores.blocks import FeatureBlocks, block_tests
 from skgof._scores.catalog import Score
 from skgof._scores.columns import Columns
 from skgof._scores.design import Design
+from skgof._scores.levels import mid_ranks
 from skgof._scores.moments import ClassMoments
 from skgof._scores.projection import Projection, batch_size, f_scale, kruskal_scale
 from skgof._scores.summaries import Scores
@@ -23,8 +23,6 @@ class Scorer:
     #: The tests that are counted and ranked: of the features, or of their blocks.
     tests: Scores
     summary: Any = None
-    #: Permutations per parallel task, and so between two steps of a progress bar.
-    task_size = 128
 
     def __init__(self, score: Score, X: Matrix, design: Design, columns: Columns) -> None:
         self.score, self.design, self.columns = score, design, columns
@@ -45,18 +43,17 @@ class Scorer:
         """The test of each block, if the features form blocks."""
         return None
 
-    def permuted(self) -> tuple[Rescore, Scale]:
-        """Return a function from row orders to keys, and the scale of those keys."""
+    def permuted(self) -> Rescoring:
+        """Return the quickest way to score under other row orders."""
         if self.score.projects:
             part = self.summary.map(lambda chunk: chunk.partition())
             n, df1 = len(self.design.values), len(self.design.effect)
             df2 = n - len(self.design.baseline) - df1
             if np.all(part.df_residual == df2) and np.all(part.df_explained == df1):
-                ranks = not self.score.merges and isinstance(self.summary, ClassMoments)
+                ranks = self.score.prepare is mid_ranks and isinstance(self.summary, ClassMoments)
                 scale = kruskal_scale(df1, n) if ranks else f_scale(df1, df2)
-                return Projection(self._data, self.design, part, scale), scale
-        self.task_size = 16
-        return self._rescore, SCALES["log"]
+                return Rescoring(Projection(self._data, self.design, part, scale), scale)
+        return Rescoring(self._rescore, task_size=16)
 
     def _rescore(self, orders: Array, level: float) -> Iterator[Array]:
         for order in orders:
@@ -96,9 +93,9 @@ class BlockScorer(Scorer):
         """The test of each block."""
         return self.tests
 
-    def permuted(self) -> tuple[Rescore, Scale]:
-        """Return a function from row orders to the blocks' log p-values."""
-        return self._rescore, SCALES["log"]
+    def permuted(self) -> Rescoring:
+        """Return the way to score the blocks under other row orders."""
+        return Rescoring(self._rescore)
 
     def _rescore(self, orders: Array, level: float) -> Iterator[Array]:
         size = batch_size(self._data, 8 * self.tests.width)
