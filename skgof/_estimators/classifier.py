@@ -11,12 +11,13 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from skgof._base.checks import as_vector, check_choice
 from skgof._base.types import Array
-from skgof._estimators.inputs import make_scorer, read_matrix, require_y
+from skgof._estimators.inputs import make_scorer, require_y
 from skgof._estimators.state import StoredEstimator, fitting
 from skgof._inference.selection import Rule
-from skgof._scores.discriminant import THRESHOLDINGS, discriminant, fill_missing
-from skgof._scores.target import may_be_classes, read_labels
+from skgof._screening.discriminant import THRESHOLDINGS, discriminant, fill_missing
 from skgof._statistics.weights import WeightLike
+from skgof._study.matrix import read_matrix
+from skgof._study.target import may_be_classes, read_labels
 
 
 class SparseSignalClassifier(ClassifierMixin, StoredEstimator):

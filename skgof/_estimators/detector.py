@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skgof._base.checks import as_floats, check_choice, check_integer, check_number, check_seed
 from skgof._base.types import Array, Seed
-from skgof._estimators.inputs import make_scorer, read_matrix, require_y
+from skgof._estimators.inputs import make_scorer, require_y
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.state import StoredEstimator, fitting, unless
 from skgof._inference.detection import (
@@ -22,9 +22,9 @@ from skgof._inference.permutation import permutation_test
 from skgof._inference.pvalues import SCALES, PValues
 from skgof._null.catalog import METHODS, Family
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
-from skgof._scores.chunked import is_dask
-from skgof._scores.scorer import Scorer
+from skgof._screening.scorer import Scorer
 from skgof._statistics.weights import WeightLike
+from skgof._study.matrix import is_dask, read_matrix
 
 
 def _fitted_on_labels(detector: "CsCsHMDetector") -> str | None:

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from skgof._base.types import Array
-from skgof._scores.design import read_covariates, read_groups
+from skgof._study.design import read_covariates, read_groups
 
 
 def row_arguments(covariates: Any, groups: Any, n: int) -> dict[str, Array]:

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skgof._base.types import Array
-from skgof._estimators.inputs import make_scorer, read_matrix
+from skgof._estimators.inputs import make_scorer
 from skgof._scores.catalog import ScoreFunc
+from skgof._study.matrix import read_matrix
 
 
 def _score(

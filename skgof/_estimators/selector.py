@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skgof._base.checks import as_vector, check_number
 from skgof._base.types import Seed
 from skgof._estimators.detector import CsCsHMDetector, check_calibration, refuse_design
-from skgof._estimators.inputs import make_scorer, read_matrix, require_y
+from skgof._estimators.inputs import make_scorer, require_y
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._estimators.state import fitting, unless
@@ -19,11 +19,11 @@ from skgof._inference.ranking import Ranking
 from skgof._inference.selection import Rule, SelectionResult
 from skgof._scores.blocks import align
 from skgof._scores.catalog import SCORES, ScoreFunc, resolved
-from skgof._scores.chunked import is_dask
-from skgof._scores.columns import Columns
-from skgof._scores.stream import Stream
 from skgof._scores.summaries import Scores
+from skgof._screening.stream import Stream
 from skgof._statistics.weights import WeightLike
+from skgof._study.columns import Columns
+from skgof._study.matrix import is_dask, read_matrix
 
 _STREAMING = [name for name, score in SCORES.items() if score.merges]
 

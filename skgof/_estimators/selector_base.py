@@ -9,9 +9,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skgof._base.types import Array
-from skgof._estimators.inputs import missing_as_nan
 from skgof._estimators.state import StoredEstimator
-from skgof._scores.chunked import is_dask
+from skgof._study.matrix import is_dask, missing_as_nan
 
 
 def feature_index(names: Any, count: int) -> pd.Index:

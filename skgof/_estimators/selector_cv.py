@@ -15,7 +15,7 @@ from sklearn.utils.validation import validate_data
 from skgof._base.checks import check_choice, check_integer
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array, Matrix
-from skgof._estimators.inputs import read_matrix, require_y
+from skgof._estimators.inputs import require_y
 from skgof._estimators.resampling import row_arguments, take_rows
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector import SparseSignalSelector
@@ -24,8 +24,9 @@ from skgof._estimators.state import fitting
 from skgof._inference.ladder import SIZE_RULES, choose_size, size_ladder
 from skgof._scores.blocks import FeatureBlocks
 from skgof._scores.catalog import ScoreFunc, resolved
-from skgof._scores.target import encode, read_labels
 from skgof._statistics.weights import WeightLike
+from skgof._study.matrix import read_matrix
+from skgof._study.target import encode, read_labels
 
 
 class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):

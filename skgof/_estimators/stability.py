@@ -12,10 +12,10 @@ from sklearn.utils.validation import has_fit_parameter
 from skgof._base.checks import check_integer, check_number, check_seed
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array, Seed
-from skgof._estimators.inputs import read_matrix
 from skgof._estimators.resampling import row_arguments, take_rows
 from skgof._estimators.selector_base import feature_index
-from skgof._scores.target import encode, look_like_classes, read_labels
+from skgof._study.matrix import read_matrix
+from skgof._study.target import encode, look_like_classes, read_labels
 
 
 def selection_frequency(

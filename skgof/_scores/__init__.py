@@ -1,1 +1,1 @@
-"""From ``X, y`` to one log p-value per feature."""
+"""The tests of single features, each declaring what it supports."""

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from skgof._base.special import log_beta_cdf
 from skgof._base.types import Array, Matrix
-from skgof._scores.columns import TILE, Block, Columns, take_columns
-from skgof._scores.design import Design, project_out
 from skgof._scores.summaries import Scores, divide
+from skgof._study.columns import TILE, Block, Columns, take_columns
+from skgof._study.design import Design, project_out
 
 _MAX_BLOCK_ENTRIES = 5 * 10**7
 

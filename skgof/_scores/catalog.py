@@ -10,15 +10,15 @@ from scipy.stats import rankdata
 
 from skgof._base.checks import as_floats
 from skgof._base.types import Array, Matrix
-from skgof._scores.averaging import cell_means
-from skgof._scores.columns import Columns
-from skgof._scores.design import Design, make_design, respect_row_counts
 from skgof._scores.f_tests import Partitionable, f_test, kruskal_wallis, moderated_test, welch_test
 from skgof._scores.levels import categorical_levels, contingency_test, mid_ranks
 from skgof._scores.moments import ClassMoments, LineMoments
 from skgof._scores.regression import adjusted_partition
 from skgof._scores.summaries import Scores
-from skgof._scores.target import encode, look_like_classes, read_labels
+from skgof._study.averaging import cell_means
+from skgof._study.columns import Columns
+from skgof._study.design import Design, make_design, respect_row_counts
+from skgof._study.target import encode, look_like_classes, read_labels
 
 ScoreFunc: TypeAlias = str | Callable[[Any, Any], Any]
 

@@ -8,9 +8,9 @@ from scipy.interpolate import CubicSpline
 
 from skgof._base.special import log_beta_cdf, log_chi2_sf
 from skgof._base.types import Array
-from skgof._scores.columns import ROUNDING
 from skgof._scores.moments import ClassMoments, LineMoments
 from skgof._scores.summaries import Partition, Scores, divide
+from skgof._study.columns import ROUNDING
 
 Partitionable = ClassMoments | LineMoments | Partition
 

@@ -7,10 +7,10 @@ from scipy import sparse, stats
 
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
-from skgof._scores.columns import Columns, dense_blocks
-from skgof._scores.design import Design
 from skgof._scores.summaries import Scores, divide
-from skgof._scores.target import indicators
+from skgof._study.columns import Columns, dense_blocks
+from skgof._study.design import Design
+from skgof._study.target import indicators
 
 _ALWAYS_CATEGORICAL = 10
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.columns import (
+from skgof._scores.summaries import Columnwise, Partition, divide, repeated
+from skgof._study.columns import (
     CANCELLATION,
     Block,
     Columns,
@@ -17,8 +18,7 @@ from skgof._scores.columns import (
     power_of_two,
     quick_sums,
 )
-from skgof._scores.summaries import Columnwise, Partition, divide, repeated
-from skgof._scores.target import indicators
+from skgof._study.target import indicators
 
 
 @dataclass

@@ -3,9 +3,9 @@
 import numpy as np
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.columns import CANCELLATION, Block, Columns, careful_blocks, quick_sums
-from skgof._scores.design import RANK_TOLERANCE, Design
 from skgof._scores.summaries import Partition, repeated
+from skgof._study.columns import CANCELLATION, Block, Columns, careful_blocks, quick_sums
+from skgof._study.design import RANK_TOLERANCE, Design
 
 #: What a projection leaves of a column that lies in its span.
 _LEFTOVER = 1e-24

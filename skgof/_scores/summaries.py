@@ -9,7 +9,7 @@ import numpy as np
 from skgof._base.types import Array
 from skgof._inference.pvalues import SCALES, PValues
 from skgof._inference.ranking import Ranking
-from skgof._scores.columns import ROUNDING
+from skgof._study.columns import ROUNDING
 
 Summary = TypeVar("Summary", bound="Columnwise")
 _CHUNK = 2**14

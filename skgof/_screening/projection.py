@@ -9,10 +9,10 @@ from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
 from skgof._inference.pvalues import Scale
 from skgof._inference.tails import sift
-from skgof._scores.columns import TILE, Block, dense_blocks
-from skgof._scores.design import Design
 from skgof._scores.f_tests import FTail
 from skgof._scores.summaries import Partition, divide
+from skgof._study.columns import TILE, Block, dense_blocks
+from skgof._study.design import Design
 
 _SMALLEST_BATCH_BYTES = 3 * 10**6
 _SHARE_OF_X = 0.035

@@ -11,7 +11,7 @@ from scipy import sparse
 from skgof._base.checks import warn
 from skgof._base.types import Array
 from skgof._inference.permutation import Shuffles
-from skgof._scores.target import encode, indicators, numeric_frame, read_labels, rescale
+from skgof._study.target import encode, indicators, numeric_frame, read_labels, rescale
 
 #: A singular value of unit rows below this counts as zero.
 RANK_TOLERANCE = 1e-9

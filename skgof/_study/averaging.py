@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.columns import (
+from skgof._study.columns import (
     CANCELLATION,
     Block,
     Columns,

@@ -11,18 +11,13 @@ from skgof._base.checks import import_extra
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Rescoring, Shuffles
 from skgof._scores.catalog import SCORES, Score
-from skgof._scores.columns import Columns
-from skgof._scores.design import Design
-from skgof._scores.scorer import Scorer
 from skgof._scores.summaries import join
+from skgof._screening.scorer import Scorer
+from skgof._study.columns import Columns
+from skgof._study.design import Design
 
 _MERGED_AT_ONCE = 8
 _BATCH_BYTES = 2**26
-
-
-def is_dask(X: Any) -> bool:
-    """Whether X is a Dask collection; Dask is not imported to find out."""
-    return type(X).__module__.startswith("dask") and hasattr(X, "__dask_graph__")
 
 
 def _dask() -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skgof._base.types import Array
-from skgof._scores.columns import half_difference, power_of_two
+from skgof._study.columns import half_difference, power_of_two
 
 _FEW_CLASSES = 20
 _MAX_DESIGN_ENTRIES = 2 * 10**8

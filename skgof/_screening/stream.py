@@ -8,12 +8,13 @@ import numpy as np
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Shuffles
 from skgof._scores.catalog import SCORES, wants_classes
-from skgof._scores.chunked import is_dask, merged_moments
-from skgof._scores.columns import Columns
-from skgof._scores.design import Design
 from skgof._scores.moments import ClassMoments, LineMoments
 from skgof._scores.summaries import Scores
-from skgof._scores.target import encode, may_be_classes, numeric_frame, read_labels, rescale
+from skgof._screening.chunked import merged_moments
+from skgof._study.columns import Columns
+from skgof._study.design import Design
+from skgof._study.matrix import is_dask
+from skgof._study.target import encode, may_be_classes, numeric_frame, read_labels, rescale
 
 _MAX_TENTATIVE_CLASSES = 256
 _MIXED_LABELS = "y mixes numbers and categories across batches; keep one type of label."

@@ -9,12 +9,12 @@ from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Rescoring
 from skgof._scores.blocks import FeatureBlocks, block_tests
 from skgof._scores.catalog import Score
-from skgof._scores.columns import Columns
-from skgof._scores.design import Design
 from skgof._scores.levels import mid_ranks
 from skgof._scores.moments import ClassMoments
-from skgof._scores.projection import Projection, batch_size, f_scale, kruskal_scale
 from skgof._scores.summaries import Scores
+from skgof._screening.projection import Projection, batch_size, f_scale, kruskal_scale
+from skgof._study.columns import Columns
+from skgof._study.design import Design
 
 
 class Scorer:

@@ -1,0 +1,1 @@
+"""From a study and a score to one plain result."""
