@@ -4,6 +4,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.colors import LogNorm
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
@@ -81,3 +82,37 @@ def test_extras_are_imported_late(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"skgof\[plot\]"):
         plot.QQDisplay.from_pvalues([0.1, 0.5])
+
+
+@pytest.fixture(scope="module")
+def line_displays():
+    tuned = skgof.SparseSignalSelectorCV(LogisticRegression(), cv=2).fit(X, Y)
+    return {
+        "line_": plot.CrossValidationDisplay.from_estimator(tuned),
+        "points_": plot.QQDisplay.from_pvalues([0, 0.3, 0.6]),
+        "ecdf_": plot.ConfidenceBandDisplay.from_sample(range(9), kinds="ks"),
+    }
+
+
+@pytest.mark.parametrize(
+    "style",
+    [
+        {"color": "red", "marker": "x", "linewidth": 3, "linestyle": ":", "drawstyle": "steps"},
+        {"c": "red", "marker": "x", "lw": 3, "ls": ":", "ds": "steps"},
+    ],
+)
+def test_a_style_overrides_the_defaults(line_displays, style):
+    curve = plot.SelectionCurveDisplay.from_estimator(skgof.SparseSignalSelector().fit(X, Y))
+    for artist, display in [*line_displays.items(), ("line_", curve)]:
+        line = getattr(display.plot(**style), artist)
+        found = line.get_color(), line.get_marker(), line.get_lw(), line.get_ls(), line.get_ds()
+        assert found == tuple(style.values())
+
+
+def test_a_style_overrides_the_phase_diagram():
+    display = plot.PhaseDiagramDisplay.from_mixture(50, beta=[0.6, 0.9], r=[0.1, 0.7])
+    assert display.plot(norm=LogNorm(0.01, 0.5)).mesh_.get_clim() == (0.01, 0.5)
+    assert isinstance(display.plot(norm="log").mesh_.norm, LogNorm)
+    assert display.plot(vmin=0.2).mesh_.get_clim() == (0.2, 1)
+    boundary = display.plot(color="k", marker="o").boundary_
+    assert (boundary.get_color(), boundary.get_marker()) == ("k", "o")

@@ -1,15 +1,19 @@
 """Long work on joblib, with an optional progress bar."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
+from functools import partial
+from itertools import islice
 from numbers import Integral
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objects
 
 from skgof._base.checks import import_extra
 
 Result = TypeVar("Result")
+
+_TASKS_PER_WORKER = 4
 
 
 def run_tasks(
@@ -35,11 +39,31 @@ def run_tasks(
         if verbose:
             tqdm = import_extra("tqdm.auto", "progress", "verbose=True").tqdm
             bar = stack.enter_context(tqdm(total=total, desc=label))
-        parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
-        stream = parallel(delayed(function)(*task) for task in tasks)
+        try:
+            parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
+        except ValueError:  # the backend in force cannot stream its results
+            stream = _in_rounds(function, tasks, Parallel(n_jobs=n_jobs, prefer=prefer))
+        else:
+            stream = parallel(delayed(function)(*task) for task in tasks)
         results = []
         for result in stack.enter_context(closing(stream)):
             results.append(result)
             if bar is not None:
                 bar.update()
         return results
+
+
+def _in_rounds(
+    function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], parallel: Parallel
+) -> Generator[Result, None, None]:
+    """Run a few tasks at a time, on a backend such as "multiprocessing".
+
+    That backend uses plain pickle, so each call is wrapped to carry closures and lambdas.
+    """
+    calls = (
+        wrap_non_picklable_objects(partial(function, *task), keep_wrapper=False) for task in tasks
+    )
+    size = _TASKS_PER_WORKER * effective_n_jobs(parallel.n_jobs)
+    with parallel:
+        while batch := list(islice(calls, size)):
+            yield from parallel(delayed(call)() for call in batch)

@@ -156,7 +156,7 @@ def _weighted_band(family: Family, n: int, level: float, method: str) -> tuple[A
     critical_value = float(family.law(n, method).ppf(level))
     ecdf = np.arange(n + 1) / n
     lower = ecdf - critical_value * family.weight(ecdf) / np.sqrt(n)
-    if family.weight != Constant():
+    if family.weight(1.0) == 0:  # such a band ends at the largest observation
         lower[n] = lower[n - 1]
     return np.clip(lower, 0, 1), critical_value, float(exact.cdf(critical_value))
 

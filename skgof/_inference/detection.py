@@ -1,5 +1,6 @@
 """The test for any signal among independent p-values."""
 
+import math
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -7,15 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skgof._base.checks import as_floats, check_alpha0, check_choice, warn
+from skgof._base.checks import check_alpha0, check_choice, warn
 from skgof._base.types import Array
 from skgof._inference.pvalues import PValues
 from skgof._inference.tails import read_tail
+from skgof._inference.text import read_pvalues
 from skgof._null.catalog import METHODS, Family
 from skgof._null.distribution import pvalue
 from skgof._statistics.weights import WeightLike
 
-_BLOCK = 2**19
+_TILE = 2**19
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class SparseSignalResult:
     statistic_location : float or ndarray
         The p-value, or the end of the search range, at which the supremum is attained.
     n : int or ndarray
-        The number of p-values used.
+        The number of p-values used, or `n_tests` if that was given.
 
     Examples
     --------
@@ -54,7 +56,7 @@ def detection_family(statistic: str, alpha0: float, weight: WeightLike) -> Famil
 def evaluate_sets(family: Family, sets: PValues) -> tuple[Array, Array]:
     """Return each set's statistic and the p-value at which it is attained."""
     value, log_location = np.empty((2, len(sets.n)))
-    step = max(_BLOCK // sets.keys.shape[1], 1)
+    step = max(_TILE // max(sets.keys.shape[1], 1), 1)
     for n in np.unique(sets.n).tolist():
         rows, statistic = np.flatnonzero(sets.n == n), family.sides(n)["greater"]
         parts = []
@@ -89,6 +91,7 @@ def sparse_signal_test(
     scale: str = "p",
     nan_policy: str = "raise",
     axis: int | None = -1,
+    n_tests: int | None = None,
 ) -> SparseSignalResult:
     """Test whether a set of p-values holds more small ones than chance would give.
 
@@ -98,7 +101,8 @@ def sparse_signal_test(
     Parameters
     ----------
     pvalues : array-like
-        One set of p-values, or one set along `axis` for each other index.
+        One set of p-values, or one set along `axis` for each other index. Text such
+        as "1e-400", "<2.2e-16" or "." is read as a number, its bound, or missing.
     statistic : {"cscshm", "hc", "hc+", "hc*", "berk-jones", "omnibus"}, default="cscshm"
         With ``F`` the empirical CDF of the p-values, and suprema over (0, `alpha0`):
 
@@ -122,6 +126,9 @@ def sparse_signal_test(
         Refuse missing values, or leave them out.
     axis : int or None, default=-1
         The axis along which a set lies. None pools all values.
+    n_tests : int, optional
+        The values are the smallest of this many. Those not listed count as 1, so the
+        p-value is valid however the list was cut, and exact if it reaches `alpha0`.
 
     Returns
     -------
@@ -141,7 +148,9 @@ def sparse_signal_test(
     """
     family = detection_family(statistic, alpha0, weight)
     check_choice("method", method, METHODS)
-    values = np.atleast_1d(as_floats("pvalues", pvalues))
+    family.warn_if_weight_unused()
+    read = read_pvalues("pvalues", pvalues, scale)
+    values = np.atleast_1d(read.values)
     if axis is not None and not (isinstance(axis, Integral) and -values.ndim <= axis < values.ndim):
         raise ValueError(
             f"axis must be None or an axis of pvalues, of shape {values.shape}; got {axis!r}."
@@ -150,9 +159,9 @@ def sparse_signal_test(
         warn("pvalues is one column, so each value is tested alone. Pass axis=0 for one test.")
     values = values.reshape(-1) if axis is None else np.moveaxis(values, axis, -1)
     shape = values.shape[:-1]
-    if values.ndim > 2 and values.size:
-        values = values.reshape(-1, values.shape[-1])
-    sets = PValues.check("pvalues", values, scale, nan_policy)
+    if values.ndim > 2:
+        values = values.reshape(math.prod(shape), values.shape[-1])
+    sets = PValues.check("pvalues", values, read.scale, nan_policy, n_tests)
     value, location = evaluate_sets(family, sets)
     fields = value, set_pvalues(family, method, sets.n, value), location, sets.n
     return SparseSignalResult(*(a.reshape(shape) if shape else a.item() for a in fields))

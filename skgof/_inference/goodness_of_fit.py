@@ -15,6 +15,9 @@ from skgof._null.distribution import pvalue
 from skgof._statistics.statistic import Tail
 from skgof._statistics.weights import WeightLike
 
+#: A value on the edge of the support gives a statistic beyond this, unless the weight mutes it.
+_OVERWHELMING = 1e3
+
 
 @dataclass(frozen=True)
 class GoodnessOfFitResult:
@@ -68,20 +71,26 @@ def sorted_sample(x: ArrayLike, nan_policy: str, consequence: str) -> Array:
     return sample
 
 
-def _null_tails(sample: Array, cdf: Any, args: Sequence[Any]) -> tuple[Array, Array]:
-    """Return ``log F0`` and ``log (1 - F0)`` at the sample, each precise in its tail."""
+def _find_law(cdf: Any) -> Any:
+    """Return the distribution that `cdf` names or belongs to, or else the callable itself."""
     law: Any = getattr(stats, cdf, None) if isinstance(cdf, str) else cdf
     if getattr(law, "__name__", None) == "cdf" and hasattr(law, "__self__"):
         law = law.__self__
-    has_atom = hasattr(law, "icdf") and hasattr(law, "pmf") and np.any(law.pmf(law.median()) > 0)
-    if has_atom or isinstance(getattr(law, "dist", law), stats.rv_discrete):
+    # SciPy does not export the base class of its newer discrete laws.
+    ancestors = {kind.__name__ for kind in type(getattr(law, "dist", law)).__mro__}
+    if ancestors & {"rv_discrete", "DiscreteDistribution"}:
         raise ValueError("cdf is a discrete distribution; the test needs a continuous one.")
-    function = getattr(law, "cdf", None if isinstance(cdf, str) else law)
-    if not callable(function):
+    if not callable(getattr(law, "cdf", None if isinstance(cdf, str) else law)):
         raise ValueError(
             "cdf must be the name of a continuous distribution in scipy.stats, a "
             f"distribution or a callable; got {cdf!r}."
         )
+    return law
+
+
+def _null_tails(sample: Array, law: Any, args: Sequence[Any]) -> tuple[Array, Array]:
+    """Return ``log F0`` and ``log (1 - F0)`` at the sample, each precise in its tail."""
+    function = getattr(law, "cdf", law)
     try:
         u = as_floats("cdf", function(sample, *args))
     except (TypeError, ValueError) as error:
@@ -106,6 +115,18 @@ def _null_tails(sample: Array, cdf: Any, args: Sequence[Any]) -> tuple[Array, Ar
         return np.log(u), np.log1p(-u)
 
 
+def _on_the_edge(values: Array, spread: float, law: Any, args: Sequence[Any]) -> Array:
+    """Say which values lie at an end of the support, to within rounding."""
+    if hasattr(law, "support"):
+        ends = np.ravel(law.support(*args))
+        return np.isclose(values[:, None], ends, rtol=1e-14, atol=0).any(axis=1)
+    function = getattr(law, "cdf", law)
+    u = np.asarray(function(values, *args))
+    step = np.maximum(1e-9 * spread, 1e-14 * np.abs(values))
+    inside = np.asarray(function(np.where(u < 0.5, values + step, values - step), *args))
+    return np.isin(u, (0, 1)) & (inside > 0) & (inside < 1)
+
+
 def cscshm_test(
     x: ArrayLike,
     cdf: Any = "uniform",
@@ -126,7 +147,7 @@ def cscshm_test(
     Parameters
     ----------
     x : array-like of shape (n,)
-        Independent observations. Ties give a warning.
+        Independent observations. Ties, and values on the edge of the support, give a warning.
     cdf : str, distribution or callable, default="uniform"
         ``F0``: a name in `scipy.stats`, an object with a ``cdf`` method, or a function.
     args : sequence, default=()
@@ -167,7 +188,8 @@ def cscshm_test(
     family = Family("cscshm", interval, weight, alternative, standardize)
     sample = sorted_sample(x, nan_policy, "the p-value may be too small")
     law = family.law(len(sample), method)
-    log_cdf, log_sf = _null_tails(sample, cdf, args if np.iterable(args) else (args,))
+    given, args = _find_law(cdf), args if np.iterable(args) else (args,)
+    log_cdf, log_sf = _null_tails(sample, given, args)
     found = []
     for side, statistic in family.sides(len(sample)).items():
         sign, log_u = (1, log_cdf) if side == "greater" else (-1, log_sf)
@@ -176,4 +198,12 @@ def cscshm_test(
         nearest = exact.argmax() if exact.any() else np.abs(np.exp(log_u) - np.exp(where)).argmin()
         found.append((float(value[0]), sign, float(sample[nearest])))
     largest, sign, location = max(found)
+    if largest > _OVERWHELMING * family.weight._unit:
+        decisive = np.r_[location, sample[np.isinf(log_cdf) | np.isinf(log_sf)]]
+        if _on_the_edge(decisive, np.ptp(sample) or 1, given, args).all():
+            warn(
+                f"x holds {location:g}, on the edge of the support of cdf. A continuous law never "
+                "gives that, so it alone decides the test. If it comes from rounding, or from "
+                "fitting the support to x, leave it out, or pass an interval away from that end."
+            )
     return GoodnessOfFitResult(largest, float(pvalue(law, largest)), location, sign)

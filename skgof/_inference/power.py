@@ -124,6 +124,7 @@ def powers(
 ) -> Array:
     """Return the power against each of some mixtures of one size."""
     family, n = detection_family(statistic, alpha0, weight), mixtures[0].n
+    family.warn_if_weight_unused()
     critical_value = family.law(n, "exact").isf(check_number("alpha", alpha))
     boundary = family.sides(n)["greater"].boundary(critical_value)
 

@@ -1,57 +1,17 @@
-"""P-values on the scales that users hold them: checked, and put in one order."""
+"""Sets of p-values, checked and put in one order."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import special
 
-from skgof._base.checks import NAN_POLICIES, check_choice
-from skgof._base.types import Array, ArrayFunction
+from skgof._base.checks import NAN_POLICIES, as_vector, check_choice, check_integer
+from skgof._base.types import Array
+from skgof._inference.rounding import warn_if_rounded
+from skgof._inference.scales import SCALES, Scale
+from skgof._inference.text import read_pvalues
 
-_LN2, _LN10 = np.log(2), np.log(10)
-
-
-def _log(p: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.log(p)
-
-
-@dataclass(frozen=True)
-class Scale:
-    """How to turn given values into keys that rise with the p-value, and back.
-
-    Keys are cheap, so the costly conversions touch the smallest p-values alone.
-    """
-
-    low: float
-    high: float
-    keys: ArrayFunction
-    log_p: ArrayFunction
-    key_at: Callable[[float], float]
-
-    def cutoff(self, level: float) -> float:
-        """Return a key that no p-value up to `level` exceeds, even after rounding."""
-        return self.key_at(min(level * (1 + 1e-9), 1)) if level else -np.inf
-
-    def p(self, keys: Array) -> Array:
-        """Return the p-values, bit for bit if they were given as such."""
-        return keys if self.log_p is _log else np.exp(self.log_p(keys))
-
-
-SCALES = {
-    "p": Scale(0, 1, np.asarray, _log, float),
-    "log": Scale(-np.inf, 0, np.asarray, np.asarray, np.log),
-    "-log10": Scale(0, np.inf, np.negative, lambda key: key * _LN10, np.log10),
-    "z": Scale(
-        -np.inf,
-        np.inf,
-        lambda z: -np.abs(z),
-        lambda key: np.minimum(special.log_ndtr(key) + _LN2, 0),
-        lambda p: special.ndtri(p / 2),
-    ),
-    "z-upper": Scale(-np.inf, np.inf, np.negative, special.log_ndtr, special.ndtri),
-}
+MAX_TESTS = 10**15
 
 
 @dataclass(frozen=True)
@@ -60,22 +20,67 @@ class PValues:
 
     keys: Array
     scale: Scale
-    #: The number of p-values in each set.
+    #: The number of tests in each set.
     n: Array
+    #: How many tests of each set are not in `keys`, which then holds the smallest p-values.
+    unlisted: Array | int = 0
+
+    @property
+    def listed(self) -> Array:
+        """The number of p-values at hand in each set."""
+        return self.n - self.unlisted
 
     @classmethod
-    def check(cls, name: str, values: Array, scale: str, nan_policy: str) -> "PValues":
-        """Check a float vector, or a matrix with a set per row."""
+    def check(
+        cls, name: str, values: Array, scale: str, nan_policy: str, n_tests: int | None = None
+    ) -> "PValues":
+        """Check a user's float vector, or a matrix with a set per row.
+
+        With `n_tests`, each set holds the smallest p-values of that many, or even none.
+        """
         on = SCALES[check_choice("scale", scale, SCALES)]
         check_choice("nan_policy", nan_policy, NAN_POLICIES)
-        if values.size == 0:
-            raise ValueError(f"{name} is empty; pass at least one p-value.")
         rows = np.atleast_2d(values)
-        n = np.full(len(rows), rows.shape[1])
-        if not _all_within(rows, on):
+        if len(rows) == 0 or (values.size == 0 and n_tests is None):
+            raise ValueError(f"{name} is empty; pass at least one p-value.")
+        listed = np.full(len(rows), rows.shape[1])
+        if values.size and not _all_within(rows, on):
             _check_range(name, values, scale)
-            n -= _count_missing(name, values, nan_policy)
-        return cls(on.keys(rows), on, n)
+            listed -= _count_missing(name, values, nan_policy)
+        if n_tests is None:
+            _refuse_empty_sets(name, values, listed)
+            n = listed
+        else:
+            n = np.full(len(rows), check_n_tests(n_tests, int(listed.max())))
+        keys = on.keys(rows)
+        warn_if_rounded(name, keys, on, int(n.max()))
+        return cls(keys, on, n, n - listed)
+
+
+def read_set(
+    name: str, values: Any, scale: str, nan_policy: str, n_tests: int | None = None
+) -> PValues:
+    """Read and check one set of p-values, given as numbers or text."""
+    read = read_pvalues(name, values, scale)
+    none_listed = n_tests is not None and read.values.size == 0
+    vector = np.empty(0) if none_listed else as_vector(name, read.values)
+    return PValues.check(name, vector, read.scale, nan_policy, n_tests)
+
+
+def check_n_tests(n_tests: int, listed: int) -> int:
+    """Return the number of tests of which `listed` p-values are the smallest."""
+    total = check_integer("n_tests", n_tests, 1)
+    if total < listed:
+        raise ValueError(
+            f"n_tests={total:,} is less than the {listed:,} p-values given. It counts all "
+            "tests that were run, listed or not; leave it out if all are listed."
+        )
+    if total > MAX_TESTS:
+        raise ValueError(
+            f"n_tests is limited to {MAX_TESTS:,}; got {total:,}. Pass the number of tests "
+            "that were run."
+        )
+    return total
 
 
 def _all_within(values: Array, on: Scale) -> bool:
@@ -107,8 +112,10 @@ def _count_missing(name: str, values: Array, nan_policy: str) -> Array:
             f"{_first(name, missing)} is NaN ({missing.sum()} missing in all). "
             "Pass nan_policy='omit' to leave such values out."
         )
-    empty = missing.all(axis=-1)
-    if empty.any():
-        where = name if values.ndim == 1 else _first(name, np.asarray(empty))
-        raise ValueError(f"{where} holds only NaN; each set needs at least one p-value.")
     return missing.sum(axis=-1)
+
+
+def _refuse_empty_sets(name: str, values: Array, listed: Array) -> None:
+    if not listed.all():
+        where = name if values.ndim == 1 else _first(name, listed == 0)
+        raise ValueError(f"{where} holds only NaN; each set needs at least one p-value.")

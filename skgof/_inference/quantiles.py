@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_expit
 
-from skgof._base.checks import as_vector, check_integer, check_number
+from skgof._base.checks import check_integer, check_number
 from skgof._base.types import Array
-from skgof._inference.pvalues import PValues
+from skgof._inference.pvalues import read_set
 from skgof._null.exact import ExactLaw
 from skgof._statistics.berk_jones import EqualLocalLevels
 
@@ -21,7 +21,7 @@ def qq_points(
     """
     level = check_number("confidence_level", confidence_level)
     head = check_integer("max_points", max_points, 4) // 2
-    given = PValues.check("pvalues", as_vector("pvalues", pvalues), scale, nan_policy)
+    given = read_set("pvalues", pvalues, scale, nan_policy)
     n = int(given.n[0])
     ranks = np.arange(1.0, n + 1)
     if n > max_points:

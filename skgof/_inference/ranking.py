@@ -16,10 +16,10 @@ class Ranking:
 
     def __init__(self, pvalues: PValues, tolerance: float = 0) -> None:
         self.n, self.keys, self.scale = int(pvalues.n[0]), pvalues.keys[0], pvalues.scale
+        #: How many of the `n` p-values are at hand; the others are larger.
+        self.listed = int(pvalues.listed[0])
         self._tolerance = tolerance
         self._sorted, self._ends = np.empty(0), np.empty(0, bool)
-        #: The last key of sizes known to split no ties, found without sorting up to them.
-        self.cuts: dict[int, float] = {}
 
     def apart(self, keys: Array) -> Array:
         """Say which of some sorted keys are not tied with the next."""
@@ -30,11 +30,12 @@ class Ranking:
 
     def head(self, count: int) -> tuple[Array, Array]:
         """Return the `count` smallest keys, and whether each is the last of its ties."""
-        count = max(min(count, self.n), 0)
+        count = max(min(count, self.listed), 0)
         if len(self._ends) < count:
-            keys = smallest_keys(self.keys[None], min(count + 1, self.n))[0, : self.n]
-            self._sorted = keys
-            self._ends = np.append(self.apart(keys), np.ones(int(len(keys) == self.n), bool))
+            keys = smallest_keys(self.keys[None], min(count + 1, self.listed))[0, : self.listed]
+            self._sorted, self._ends = keys, self.apart(keys)
+            if len(keys) == self.listed:
+                self._ends = np.append(self._ends, True)
         return self._sorted[:count], self._ends[:count]
 
     def round_down(self, size: int) -> int:
@@ -44,21 +45,23 @@ class Ranking:
 
     def round_up(self, size: int) -> int:
         """Return the smallest size from `size` on that splits no ties."""
-        if size == 0 or size >= self.n:
-            return min(size, self.n)
-        if size in self.cuts or self.head(size)[1][-1]:
+        if size == 0 or size >= self.listed:
+            return min(size, self.listed)
+        if self.head(size)[1][-1]:
             return size
-        return size + int(self.head(self.n)[1][size - 1 :].argmax())
+        # Equal keys are counted at once. Keys tied within the tolerance may chain further.
+        count = int(np.count_nonzero(self.keys <= self.key(size)))
+        while not (ends := self.head(count)[1][size - 1 :]).any():
+            count *= 2
+        return size + int(ends.argmax())
 
     def key(self, size: int) -> float:
         """Return the largest key among the first `size`; NaN, which admits none, for 0."""
-        if size in self.cuts:
-            return self.cuts[size]
         return float(self.head(size)[0][-1]) if size else np.nan
 
     def ranks(self) -> Array:
         """Return each p-value's rank, the highest of its ties; omitted ones come last."""
-        keys, ends = self.head(self.n)
+        keys, ends = self.head(self.listed)
         return np.r_[np.flatnonzero(ends) + 1, len(self.keys)][
             np.searchsorted(keys[ends], self.keys)
         ]

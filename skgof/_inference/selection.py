@@ -1,12 +1,11 @@
 """Where to cut a ranking of p-values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skgof._base.checks import (
-    as_vector,
     check_alpha0,
     check_choice,
     check_integer,
@@ -14,13 +13,14 @@ from skgof._base.checks import (
     warn,
 )
 from skgof._base.types import Array
-from skgof._inference.pvalues import PValues
+from skgof._inference.pvalues import read_set
 from skgof._inference.ranking import Ranking
 from skgof._inference.tails import likely_bound, screen
 from skgof._statistics.statistic import whole_share
-from skgof._statistics.weights import StandardDeviation, WeightLike, check_weight
+from skgof._statistics.weights import DEFAULT_WEIGHT, StandardDeviation, WeightLike, check_weight
 
 RULES = ("cscshm", "hc", "fdr")
+_DEFAULT_FDR = 0.05
 _CHUNK = 2**14
 _WORTH_SCREENING = 20_000
 
@@ -40,7 +40,7 @@ class SelectionResult:
         The number kept.
     at_limit : bool
         Whether the cut sits at the end of the search range, so that ``alpha0``, not the
-        data, set the size.
+        data, set the size. With ``n_tests``, the end of the list counts too.
     statistic : float
         The peak of the selection curve, ``sqrt(n) (i/n - p_(i)) / q(i/n)``.
 
@@ -55,6 +55,20 @@ class SelectionResult:
     threshold: float
     n_selected: int
     at_limit: bool
+    statistic: float
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Where a rule cuts a ranking."""
+
+    #: The number kept, which splits no ties.
+    size: int
+    #: The largest key kept; NaN, which admits none, if `size` is 0.
+    last_key: float
+    #: The end of the search range or of the list, not the data, set the size.
+    at_limit: bool
+    #: The peak of the selection curve.
     statistic: float
 
 
@@ -73,6 +87,7 @@ class Rule:
         self.name, self.alpha0 = check_choice("rule", rule, RULES), check_alpha0(alpha0)
         given = check_weight(weight)
         self.weight = StandardDeviation() if rule == "hc" else given
+        self._weight_unused = (rule == "fdr" or given != self.weight) and given != DEFAULT_WEIGHT
         self.fdr = check_number("fdr", fdr)
         self.fewest, self.most = check_integer("min_features", min_features, 0), max_features
         if (
@@ -94,36 +109,54 @@ class Rule:
         log_q = self.weight._log(np.log(share), np.log1p(-share))
         return (share - p) * np.exp(0.5 * np.log(n) - log_q)
 
-    def cut(self, ranking: Ranking) -> tuple[int, bool, float]:
-        """Return the rule's own size, whether it is at the limit, and the curve's peak."""
-        n, limit = ranking.n, self.limit(ranking.n)
-        screened = self._screened_cut(ranking, limit)
+    def cut(self, ranking: Ranking) -> Cut:
+        """Return the rule's own cut, before `min_features` and `max_features`."""
+        limit = min(self.limit(ranking.n), ranking.listed)
+        if self.name == "fdr":
+            size = self._step_up(ranking)
+            list_ran_out = 0 < size == ranking.listed < ranking.n
+            return Cut(size, ranking.key(size), list_ran_out, self._peak(ranking, limit).statistic)
+        screened = self._screened_peak(ranking, limit)
         if screened is not None:
             return screened
+        peak = self._peak(ranking, limit)
+        if peak.at_limit or ranking.listed == 0 or peak.size < ranking.round_down(limit):
+            return peak
+        return self._weigh_next_ties(ranking, peak)
+
+    def _peak(self, ranking: Ranking, limit: int) -> Cut:
+        """Find the highest point of the curve among the ranks that end a tie."""
         keys, ends = ranking.head(limit)
-        size, peak = 0, -np.inf
+        size, highest = 0, -np.inf
         for start in range(0, limit, _CHUNK):
             run = slice(start, min(start + _CHUNK, limit))
-            values = self.curve(np.arange(run.start, run.stop) + 1.0, ranking.scale.p(keys[run]), n)
+            ranks = np.arange(run.start, run.stop) + 1.0
+            values = self.curve(ranks, ranking.scale.p(keys[run]), ranking.n)
             values[~ends[run]] = -np.inf
-            if values.max() > peak:
-                size, peak = start + int(values.argmax()) + 1, float(values.max())
-        statistic = peak if size else 0.0
-        if self.name == "fdr":
-            return self._step_up(ranking), False, statistic
-        if n == 0 or size < ranking.round_down(limit) or size == limit > 0:
-            return size, size == limit > 0, statistic
-        # The next ties outrun the range. They are kept only if nothing comes before.
-        beyond = ranking.round_up(size + 1)
-        p = ranking.scale.p(np.array([ranking.key(beyond)]))
+            if values.max() > highest:
+                size, highest = start + int(values.argmax()) + 1, float(values.max())
         if size == 0:
-            kept = bool(p[0] < beyond / n - 1e-12)
-            return beyond * kept, kept, statistic
-        return size, beyond < n and bool(self.curve(np.r_[beyond], p, n)[0] > peak), statistic
+            return Cut(size=0, last_key=np.nan, at_limit=False, statistic=0.0)
+        return Cut(size, ranking.key(size), size == limit, highest)
 
-    def _screened_cut(self, ranking: Ranking, limit: int) -> tuple[int, bool, float] | None:
-        """Find the peak without sorting the whole range; None if ties or the rule forbid it."""
-        if limit < _WORTH_SCREENING or self.name == "fdr" or not self.weight._regular:
+    def _weigh_next_ties(self, ranking: Ranking, peak: Cut) -> Cut:
+        """Judge ties that follow the peak and outrun the search range.
+
+        They are kept only if nothing comes before them. Otherwise the cut stays, and is at
+        the limit if they would have been a higher peak.
+        """
+        n, size = ranking.n, ranking.round_up(peak.size + 1)
+        last_key = ranking.key(size)
+        p = ranking.scale.p(np.array([last_key]))
+        if peak.size == 0:
+            in_excess = p[0] < size / n * (1 - 1e-12)
+            return replace(peak, size=size, last_key=last_key, at_limit=True) if in_excess else peak
+        higher = size < n and self.curve(np.array([size]), p, n)[0] > peak.statistic
+        return replace(peak, at_limit=bool(higher))
+
+    def _screened_peak(self, ranking: Ranking, limit: int) -> Cut | None:
+        """Find the peak without sorting the whole range; None if that cannot be done."""
+        if limit < _WORTH_SCREENING or limit == ranking.listed or not self.weight._regular:
             return None
         n, scale = ranking.n, ranking.scale
 
@@ -139,13 +172,14 @@ class Rule:
 
         bound = likely_bound(ranking.keys, limit + 1)
         found = screen(ranking.keys[None], scale, n, limit, bound, contenders)
-        if found is None or not ranking.apart(found[0][0]).all():
+        if found is None or not ranking.apart(found.keys[0]).all():
             return None
-        keys, ranks = (array[found[1] <= limit] for array in found)
+        in_range = found.ranks <= limit
+        keys, ranks = found.keys[in_range], found.ranks[in_range]
         values = self.curve(ranks, scale.p(keys), n)
-        size = int(ranks[values.argmax()])
-        ranking.cuts[size] = float(keys[values.argmax()])
-        return size, size == limit, float(values.max())
+        best = values.argmax()
+        size = int(ranks[best])
+        return Cut(size, float(keys[best]), size == limit, float(values[best]))
 
     def _step_up(self, ranking: Ranking) -> int:
         """Apply Benjamini and Hochberg's procedure over all ranks."""
@@ -160,18 +194,57 @@ class Rule:
         return size if self.most is None or size <= self.most else ranking.round_down(self.most)
 
     def select(
-        self, ranking: Ranking, blocks: Ranking | None = None, detected: bool = True
+        self,
+        ranking: Ranking,
+        blocks: Ranking | None = None,
+        detected: bool = True,
+        *,
+        quiet: bool = False,
     ) -> SelectionResult:
-        """Cut the ranking of the features, or that of their `blocks` if given."""
-        wanted, at_limit, statistic = self.cut(blocks or ranking)
+        """Cut the ranking of the features, or that of their `blocks` if given.
+
+        Unless `quiet`, warn of options without effect and of a result that may surprise.
+        """
+        cut = self.cut(blocks or ranking)
+        wanted = cut.size
         if blocks is not None:
-            wanted = int(np.count_nonzero(ranking.keys <= blocks.key(wanted)))
-        size = self.bound(ranking, wanted if detected else 0)
-        at_limit = at_limit and detected and size == wanted
-        threshold = float(ranking.scale.p(np.array([ranking.key(size)]))[0]) if size else 0.0
-        if size == 0 and ranking.n > 0:
-            self._warn_empty(tied=self.fewest > 0 or (detected and wanted > 0))
-        return SelectionResult(ranking.support(size), threshold, size, at_limit, statistic)
+            wanted = int(np.count_nonzero(ranking.keys <= cut.last_key))
+        if detected and blocks is None and self.fewest <= wanted <= (self.most or wanted):
+            size, last_key = wanted, cut.last_key  # spares sorting up to a screened cut
+        else:
+            size = self.bound(ranking, wanted if detected else 0)
+            last_key = ranking.key(size)
+        if not quiet:
+            self._warn_of_unused_options()
+            if size == 0 and ranking.listed > 0:
+                self._warn_empty(tied=self.fewest > 0 or (detected and wanted > 0))
+            if self.name == "fdr" and self.fewest == 1 and wanted == 0 < size:
+                self._warn_of_forced_feature()
+        return SelectionResult(
+            support=ranking.keys <= last_key,
+            threshold=float(ranking.scale.p(np.array([last_key]))[0]) if size else 0.0,
+            n_selected=size,
+            at_limit=cut.at_limit and detected and size == wanted,
+            statistic=cut.statistic,
+        )
+
+    def _warn_of_unused_options(self) -> None:
+        if self.name != "fdr" and self.fdr != _DEFAULT_FDR:
+            warn(
+                f"fdr={self.fdr:g} has no effect with rule={self.name!r}. Pass rule='fdr' to "
+                "control the false discovery rate, or leave fdr out."
+            )
+        if self._weight_unused:
+            warn(
+                f"weight has no effect on the cut of rule={self.name!r}. Pass rule='cscshm' to "
+                "use it, or leave it out."
+            )
+
+    def _warn_of_forced_feature(self) -> None:
+        warn(
+            f"No feature passes rule='fdr' at fdr={self.fdr:g}. The best one is kept only "
+            "because min_features=1, and is no discovery. Pass min_features=0 to keep none."
+        )
 
     def _warn_empty(self, tied: bool) -> None:
         cause = "no signal was found. Set min_features=1 to keep the best one."
@@ -191,6 +264,7 @@ def select_features(
     max_features: int | None = None,
     scale: str = "p",
     nan_policy: str = "raise",
+    n_tests: int | None = None,
 ) -> SelectionResult:
     """Choose the p-values to keep.
 
@@ -201,7 +275,7 @@ def select_features(
     Parameters
     ----------
     pvalues : array-like of shape (n,)
-        The p-values.
+        The p-values, as numbers or text; see `sparse_signal_test`.
     rule : {"cscshm", "hc", "fdr"}, default="cscshm"
         "cscshm" takes ``q`` from `weight`. "hc" is Higher Criticism thresholding, with
         ``q(u) = sqrt(u (1-u))``. "fdr" is Benjamini-Hochberg, over all ranks.
@@ -219,6 +293,9 @@ def select_features(
         What the values are; see `sparse_signal_test`.
     nan_policy : {"raise", "omit"}, default="raise"
         Refuse missing values, or neither count nor keep them.
+    n_tests : int, optional
+        The values are the smallest of this many. The search ends with the list, if that
+        comes first, and ``at_limit`` says whether the cut sits there.
 
     Returns
     -------
@@ -241,5 +318,4 @@ def select_features(
     (20, False)
     """
     chosen = Rule(rule, alpha0, weight, fdr, min_features, max_features)
-    values = PValues.check("pvalues", as_vector("pvalues", pvalues), scale, nan_policy)
-    return chosen.select(Ranking(values))
+    return chosen.select(Ranking(read_set("pvalues", pvalues, scale, nan_policy, n_tests)))

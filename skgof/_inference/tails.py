@@ -1,16 +1,25 @@
 """Finding the few small p-values that matter, with as little sorting as possible."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.pvalues import Scale
+from skgof._inference.scales import Scale
 from skgof._statistics.statistic import Statistic, Tail
 
 _CHUNK = 2**16
 #: With fewer p-values in the search range than this, a histogram does not pay.
 _WORTH_SCREENING = 200
+
+
+@dataclass(frozen=True)
+class Screened:
+    """The sorted keys that may hold a peak and their ranks, in rows padded with rank 0."""
+
+    keys: Array
+    ranks: Array
 
 
 def smallest_keys(keys: Array, count: int, cutoff: float = -np.inf) -> Array:
@@ -46,16 +55,22 @@ def sift(keys: Array, cutoff: float) -> tuple[Array, Array]:
 
 
 def read_tail(statistic: Statistic, keys: Array, scale: Scale) -> Tail:
-    """Return what `statistic` needs of each row of `keys`, a set of ``statistic.n``."""
+    """Return what `statistic` needs of each row of `keys`, a set of ``statistic.n``.
+
+    A shorter row holds the set's smallest p-values; the rest count as 1.
+    """
     count, level = statistic.needs
     n, cutoff = statistic.n, scale.cutoff(level)
-    screened = screen(keys, scale, n, level * n, cutoff, statistic.contenders)
+    if keys.shape[1] == 0:
+        return Tail(np.zeros((len(keys), 1)))
+    expected = min(level * n, keys.shape[1])
+    screened = screen(keys, scale, n, expected, cutoff, statistic.contenders)
     if screened is None:
         return Tail(scale.log_p(smallest_keys(keys, count, cutoff)[:, :n]))
-    kept, ranks = screened
-    log_p = np.zeros(kept.shape)
-    log_p[ranks > 0] = scale.log_p(kept[ranks > 0])
-    return Tail(log_p, np.maximum(ranks, 1))
+    filled = screened.ranks > 0
+    log_p = np.zeros(filled.shape)
+    log_p[filled] = scale.log_p(screened.keys[filled])
+    return Tail(log_p, np.maximum(screened.ranks, 1))
 
 
 def screen(
@@ -65,11 +80,10 @@ def screen(
     expected: float,
     cutoff: float,
     contenders: Callable[[Array, Array], Array | None],
-) -> tuple[Array, Array] | None:
+) -> Screened | None:
     """Count the keys up to `cutoff` in bins, and sort only the bins that may hold a peak.
 
-    Returns those keys and their ranks, in rows padded with rank 0; or None if screening
-    does not apply. `contenders` is as `Statistic.contenders`.
+    Returns None if screening does not apply. `contenders` is as `Statistic.contenders`.
     """
     if expected < _WORTH_SCREENING:
         return None
@@ -92,11 +106,11 @@ def screen(
         return None
     chosen = np.flatnonzero(keep.ravel().take(bins))
     # A kept p-value's rank is its place among the kept, plus all that were dropped before.
-    dropped = np.cumsum(within * ~keep, axis=1)
+    dropped = np.cumsum(np.where(keep, 0, within), axis=1)
     kept = (counts - dropped)[:, -1]
     filled = np.arange(max(kept.max(), 1)) < kept[:, None]
     padded, ranks = np.full(filled.shape, np.inf), np.zeros(filled.shape)
     padded[filled] = values.take(chosen)
     padded.sort(axis=1)
     ranks[filled] = np.nonzero(filled)[1] + 1 + np.repeat(dropped[keep], within[keep])
-    return padded, ranks
+    return Screened(padded, ranks)

@@ -1,27 +1,20 @@
 """From the names that users pass to statistics and their laws."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from skgof._base.checks import ALTERNATIVES, check_choice, check_integer, check_interval
+from skgof._base.checks import ALTERNATIVES, check_choice, check_integer, check_interval, warn
 from skgof._base.types import Interval
 from skgof._null.distribution import NullDistribution
 from skgof._null.exact import EmpiricalLaw, ExactLaw
-from skgof._null.limit import LimitLaw
+from skgof._null.limit import LimitLaw, count_open_ends
 from skgof._null.omnibus import Omnibus, OmnibusLaw
-from skgof._null.published import (
-    CSCSHM_CONSTANT,
-    KOLMOGOROV_CONSTANT,
-    ExtremeValueLaw,
-    PublishedConstant,
-    PublishedTable,
-)
+from skgof._null.published import ExtremeValueLaw, published_law
 from skgof._statistics.berk_jones import BerkJones
 from skgof._statistics.statistic import Statistic, whole_share
 from skgof._statistics.weighted import EmpiricalSupremum, RankedCriticism, WeightedSupremum
 from skgof._statistics.weights import (
-    Constant,
-    IteratedLogarithm,
+    DEFAULT_WEIGHT,
     StandardDeviation,
     Weight,
     WeightLike,
@@ -50,34 +43,47 @@ def _hc_star(n: int, interval: Interval, weight: Weight, mirrored: bool) -> Stat
     return RankedCriticism(n, (0, 1), top=end - 1)
 
 
-def _berk_jones(n: int, interval: Interval, weight: Weight, mirrored: bool) -> Statistic:
-    return BerkJones(n, interval)
-
-
 def _omnibus(n: int, interval: Interval, weight: Weight, mirrored: bool) -> Statistic:
     return Omnibus((WeightedSupremum(n, interval, weight), BerkJones(n, interval)))
 
 
 @dataclass(frozen=True)
-class _Entry:
-    build: Callable[[int, Interval, Weight, bool], Statistic]
-    exact_law: type[ExactLaw] = ExactLaw
-    #: Replaces the user's weight.
-    weight: Weight | None = None
-    #: Defined only for "greater" on (0, alpha0).
-    detection_only: bool = False
-    has_limit: bool = True
+class Entry:
+    """A statistic and what it supports. By default that is its exact law on (0, alpha0)."""
 
+    #: Takes ``n`` and the interval; if `weighted`, also the weight and whether to mirror it.
+    build: Callable[..., Statistic]
+    exact_law: type[ExactLaw] = ExactLaw
+    weighted: bool = False
+    #: Replaces the user's weight.
+    fixed_weight: Weight | None = None
+    #: Defined for every alternative and interval, not only for "greater" on (0, alpha0).
+    any_side: bool = False
+    #: Tends to the supremum of a Brownian bridge over its weight.
+    has_bridge_limit: bool = False
+    #: Where that supremum is infinite, "asymptotic" means the extreme-value law.
+    has_extreme_value_law: bool = False
+    #: The statistic with its weight taken at the empirical CDF, if there is one.
+    empirical: Callable[..., Statistic] | None = None
+
+
+_CSCSHM = Entry(
+    WeightedSupremum,
+    weighted=True,
+    any_side=True,
+    has_bridge_limit=True,
+    empirical=EmpiricalSupremum,
+)
+_HC = replace(_CSCSHM, fixed_weight=StandardDeviation(), has_extreme_value_law=True)
 
 STATISTICS = {
-    "cscshm": _Entry(WeightedSupremum),
-    "hc": _Entry(WeightedSupremum, weight=StandardDeviation()),
-    "hc+": _Entry(_hc_plus, weight=StandardDeviation(), detection_only=True),
-    "hc*": _Entry(_hc_star, weight=StandardDeviation(), detection_only=True),
-    "berk-jones": _Entry(_berk_jones, has_limit=False),
-    "omnibus": _Entry(_omnibus, OmnibusLaw, detection_only=True, has_limit=False),
+    "cscshm": _CSCSHM,
+    "hc": _HC,
+    "hc+": replace(_HC, build=_hc_plus, any_side=False, empirical=None),
+    "hc*": replace(_HC, build=_hc_star, any_side=False, empirical=None),
+    "berk-jones": Entry(BerkJones, any_side=True),
+    "omnibus": Entry(_omnibus, OmnibusLaw, weighted=True),
 }
-_EMPIRICAL = _Entry(EmpiricalSupremum, EmpiricalLaw)
 
 
 class Family:
@@ -94,22 +100,34 @@ class Family:
         self.name = check_choice("statistic", statistic, STATISTICS)
         self.interval = check_interval(interval)
         self.alternative = check_choice("alternative", alternative, ALTERNATIVES)
-        self._entry = STATISTICS[statistic]
-        given = check_weight(weight)
-        self.weight = self._entry.weight or given
-        if self._entry.detection_only and (alternative != "greater" or self.interval[0] > 0):
+        entry = STATISTICS[statistic]
+        self._given_weight = check_weight(weight)
+        self.weight = entry.fixed_weight or self._given_weight
+        if not entry.any_side and (alternative != "greater" or self.interval[0] > 0):
             raise ValueError(
                 f"statistic={statistic!r} needs alternative='greater' and an interval that "
                 "starts at 0. Use 'cscshm', 'hc' or 'berk-jones' for other choices."
             )
-        if check_choice("standardize", standardize, ("null", "empirical")) == "empirical":
-            if statistic not in ("cscshm", "hc"):
+        check_choice("standardize", standardize, ("null", "empirical"))
+        self._empirical = standardize == "empirical"
+        if self._empirical:
+            if entry.empirical is None:
                 raise ValueError("standardize='empirical' needs statistic='cscshm' or 'hc'.")
-            self._entry = _EMPIRICAL
+            entry = replace(entry, build=entry.empirical, exact_law=EmpiricalLaw)
+        self._entry = entry
+
+    def warn_if_weight_unused(self) -> None:
+        """Warn if the user chose a weight that the statistic ignores."""
+        used = self._entry.weighted and self.weight == self._given_weight
+        if not used and self._given_weight != DEFAULT_WEIGHT:
+            warn(
+                f"weight has no effect with statistic={self.name!r}. Pass statistic='cscshm' "
+                "to use it, or leave it out."
+            )
 
     def sides(self, n: int) -> dict[str, Statistic]:
         """Return the "greater" statistic of ``U``, the "less" one of ``1 - U``, or both."""
-        if self._entry is _EMPIRICAL and n < 2:
+        if self._empirical and n < 2:
             raise ValueError(
                 "The empirical standardisation needs at least 2 observations, as it leaves "
                 "out the points where the empirical CDF is 0 or 1; got 1."
@@ -121,46 +139,44 @@ class Family:
             )
         intervals = {"greater": (a, b), "less": (1 - b, 1 - a)}
         return {
-            side: self._entry.build(n, interval, self.weight, side == "less")
+            side: self._build(n, interval, mirrored=side == "less")
             for side, interval in intervals.items()
             if self.alternative in (side, "two-sided")
         }
+
+    def _build(self, n: int, interval: Interval, mirrored: bool) -> Statistic:
+        if self._entry.weighted:
+            return self._entry.build(n, interval, self.weight, mirrored)
+        return self._entry.build(n, interval)
 
     def law(self, n: int | None, method: str) -> NullDistribution:
         """Return the null law at sample size `n`; None stands for the limit."""
         check_choice("method", method, METHODS)
         if method == "exact" and n is not None:
             return self._entry.exact_law(*self.sides(n).values())
-        if not self._entry.has_limit:
+        if not self._entry.has_bridge_limit:
             raise ValueError(
                 f"statistic={self.name!r} has an exact law only. Use method='exact' "
                 "with a finite n."
             )
         two_sided = self.alternative == "two-sided"
-        open_ends = (self.interval[0] == 0) + (self.interval[1] == 1)
-        if self.weight == StandardDeviation() and open_ends:
+        open_ends = count_open_ends(self.interval)
+        if self.weight._has_extreme_value_law and open_ends:
             return self._extreme_value_law(n, method, open_ends, two_sided)
-        if method != "published":
-            return LimitLaw(self.weight, self.interval, two_sided)
-        if open_ends == 2 and self.weight == IteratedLogarithm():
-            return PublishedConstant(CSCSHM_CONSTANT) if two_sided else PublishedTable()
-        if open_ends == 2 and self.weight == Constant() and two_sided:
-            return PublishedConstant(KOLMOGOROV_CONSTANT)
-        raise ValueError(
-            "method='published' has no table here: the paper tabulates weight='efkp' on "
-            "the whole interval (0, 1), that is alpha0=1. Use method='exact' or 'asymptotic'."
-        )
+        if method == "published":
+            return published_law(self.weight, self.interval, two_sided)
+        return LimitLaw(self.weight, self.interval, two_sided)
 
     def _extreme_value_law(
         self, n: int | None, method: str, open_ends: int, two_sided: bool
     ) -> NullDistribution:
-        if n is None or (method != "published" and self.name == "cscshm"):
+        if n is None or not (method == "published" or self._entry.has_extreme_value_law):
             raise ValueError(
                 "The standard-deviation weight has no limit law on an interval that reaches "
                 "0 or 1: its supremum grows with n. Use the exact law, or the extreme-value "
                 "law of statistic='hc' with a finite n and method='asymptotic'."
             )
-        rate = float(open_ends * (1 + two_sided))
+        rate = float(2 * open_ends if two_sided else open_ends)
         # Proposition 2.1 and Remark 2.1 print half the rate that one end has.
         return ExtremeValueLaw(n, rate / 2 if method == "published" and open_ends == 1 else rate)
 
@@ -211,4 +227,6 @@ def null_distribution(
     4.13
     """
     size = None if n is None else check_integer("n", n, 1)
-    return Family(statistic, interval, weight, alternative, standardize).law(size, method)
+    family = Family(statistic, interval, weight, alternative, standardize)
+    family.warn_if_weight_unused()
+    return family.law(size, method)

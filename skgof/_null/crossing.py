@@ -27,7 +27,7 @@ from skgof._statistics.statistic import Boundary
 
 _FEW_STATES = 200
 _MAX_ROUGH_STATES = 20_000
-_BLOCK = 2**16
+_TILE = 2**16
 _ROW_DENSITY = 3.0
 
 
@@ -154,7 +154,7 @@ def _back_substitute(ends: _Ends, sides: list[_Side]) -> float:
     order = np.lexsort((count, logit))
     states = _States(ends.n, count[order], logit[order])
     g = 1 - ends.bad_end(states)
-    step = max(_BLOCK // len(g), 1)
+    step = max(_TILE // len(g), 1)
     for stop in range(len(g), 0, -step):
         start = max(stop - step, 0)
         later = _States(ends.n, states.count[start:], states.logit[start:])
@@ -178,7 +178,9 @@ def _collocate(ends: _Ends, pieces: list[tuple[Segment, int]]) -> float:
     density = 6 + 1.6 * np.sqrt(-2 * max(log_visit.max(), -750))
     columns, reach = [], []
     for segment, lag in pieces:
-        start = np.maximum(count + lag + (lags == lag), segment.low)
+        # On its own side, a state's successors begin one rank later.
+        next_rank = np.where(lags == lag, count + lag + 1, count + lag)
+        start = np.maximum(next_rank, segment.low)
         later, weights, basis = _sample(segment, lag, start, _ROW_DENSITY * len(set(lags)))
         columns.append(_row_sums(weights * nodes.transitions(slice(None), later), basis))
         states, weights, basis = _sample(segment, lag, np.array([segment.low]), density)

@@ -33,6 +33,8 @@ class NullDistribution(ABC):
 
     #: A value that the statistic never falls below.
     _floor = -np.inf
+    #: The statistic's order of magnitude, to which absolute tolerances are scaled.
+    _unit = 1.0
 
     def sf(self, x: ArrayLike) -> Any:
         """Return ``P(T > x)``.
@@ -110,16 +112,19 @@ class NullDistribution(ABC):
         cells = self._cells() if len(x) >= MANY else None
         if cells is None:
             return np.array([self._sf(value) for value in x.tolist()])
-        return shared_sf(self._sf, x, cells)
+        return shared_sf(lambda value: self._sf(value * self._unit), x / self._unit, cells)
 
     def _cells(self) -> Cells | None:
-        """Return where ``sf`` is smooth, if it is costly enough to be interpolated."""
+        """Return where ``sf`` is smooth, in multiples of the unit, if it pays to interpolate."""
         return None
 
     def _isf(self, q: float) -> float:
         if q in (0, 1):
             return self._floor if q else np.inf
-        return invert_tail(self._sf, q, self._floor)
+        unit = self._unit
+        return unit * invert_tail(
+            lambda x: self._sf(max(x * unit, self._floor)), q, self._floor / unit
+        )
 
 
 def _check_probabilities(q: ArrayLike) -> Array:
@@ -132,8 +137,13 @@ def _check_probabilities(q: ArrayLike) -> Array:
 
 def pvalue(law: NullDistribution, statistic: ArrayLike) -> Any:
     """Return ``P(T >= statistic)``, which exceeds ``sf`` where the law has an atom."""
+    return law.sf(just_below(statistic, law._unit))
+
+
+def just_below(statistic: ArrayLike, unit: float) -> Array:
+    """Return a value that a statistic tied with the given one still exceeds."""
     x = np.asarray(statistic)
-    return law.sf(np.minimum(x - _ATOM_WIDTH, x * (1 - _ATOM_WIDTH)))
+    return np.minimum(x - _ATOM_WIDTH * unit, x * (1 - _ATOM_WIDTH))
 
 
 def invert_tail(sf: Callable[[float], float], q: float, floor: float) -> float:

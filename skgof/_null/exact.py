@@ -11,6 +11,8 @@ from skgof._statistics.statistic import Boundary, PointwiseStatistic, Statistic
 
 MAX_ONE_SIDED = 10**9
 MAX_TWO_SIDED = 10**6
+#: This boundary is stored rank by rank.
+MAX_EMPIRICAL = 10**8
 
 
 class ExactLaw(NullDistribution):
@@ -19,6 +21,7 @@ class ExactLaw(NullDistribution):
     def __init__(self, statistic: Statistic, mirror: Statistic | None = None) -> None:
         self._statistic, self._mirror = statistic, mirror
         self._floor = statistic.floor if mirror is None else 0.0
+        self._unit = statistic.unit
         limit = MAX_ONE_SIDED if mirror is None else MAX_TWO_SIDED
         if statistic.n > limit:
             kind = "one-sided" if mirror is None else "alternative='two-sided'"
@@ -43,13 +46,21 @@ class ExactLaw(NullDistribution):
 
         def edge(k: Array) -> Array:
             term = statistic.term(np.minimum(k, n), np.full(k.shape, np.log(end)))
-            return term * np.exp(np.maximum(k - n, 0) / 50)
+            return term / self._unit * np.exp(np.maximum(k - n, 0) / 50)
 
         return Cells(edge, int(n * end), n + 15_000, 1e-7)
 
 
 class EmpiricalLaw(ExactLaw):
     """The law of Remark 3.1's statistic, which counts as 0 where ``F_n`` is 0 or 1."""
+
+    def __init__(self, statistic: Statistic, mirror: Statistic | None = None) -> None:
+        super().__init__(statistic, mirror)
+        if statistic.n > MAX_EMPIRICAL:
+            raise ValueError(
+                f"The exact law of standardize='empirical' is limited to n <= {MAX_EMPIRICAL:,}; "
+                f"got n = {statistic.n:,}. Use standardize='null', or method='asymptotic'."
+            )
 
     def _sf(self, x: float) -> float:
         n, (start, _) = self._statistic.n, self._statistic.interval

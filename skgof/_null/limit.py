@@ -24,12 +24,18 @@ _BOTTOM = -7.0
 _HIGHEST = 38.0
 
 
+def count_open_ends(interval: Interval) -> int:
+    """Return how many ends of (0, 1) an interval reaches."""
+    return len({0, 1}.intersection(interval))
+
+
 class LimitLaw(NullDistribution):
     """The law of ``sup B(u) / q(u)``, or of ``sup |B(u)| / q(u)``, over an interval."""
 
     def __init__(self, weight: Weight, interval: Interval, two_sided: bool) -> None:
-        self._weight, self._sides = weight, 1 + two_sided
-        self._open_ends = (interval[0] == 0) + (interval[1] == 1)
+        self._weight, self._unit = weight, weight._unit
+        self._sides = 2 if two_sided else 1
+        self._open_ends = count_open_ends(interval)
         self._floor = 0.0 if two_sided else -np.inf
         if self._open_ends:
             _check_has_limit(weight, interval)
@@ -83,9 +89,10 @@ class LimitLaw(NullDistribution):
 
         start = np.log(np.log(LOGIT_LIMIT))
         breaks = start + 2.0 ** np.arange(-6, 5)
-        return integrate.quad(rate, start, 30, points=breaks, epsabs=0, epsrel=1e-6, full_output=1)[
-            0
-        ]
+        hazard, *_ = integrate.quad(
+            rate, start, 30, points=breaks, epsabs=0, epsrel=1e-6, full_output=1
+        )
+        return hazard
 
     def _core(self, x: float, lowest: float) -> float:
         """Return the chance of a crossing while the barrier is within reach.
@@ -127,7 +134,7 @@ class LimitLaw(NullDistribution):
             return generator(clock) @ np.r_[1, state[1:]]
 
         def jacobian(clock: float, _: Array) -> Array:
-            return generator(clock) * (depth > 0)
+            return np.where(depth > 0, generator(clock), 0)
 
         height = barrier(span[0])[0]
         state = np.zeros(len(depth))

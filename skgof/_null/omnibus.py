@@ -20,12 +20,17 @@ class Omnibus(Statistic):
     def __post_init__(self) -> None:
         self.n, self.interval = self.members[0].n, self.members[0].interval
 
+    @property
+    def floor(self) -> float:
+        """A p-value is at most 1."""
+        return 0.0
+
     def contenders(self, counts: Array, log_edges: Array) -> Array | None:
         """Keep the bins that any member needs."""
         masks = [member.contenders(counts, log_edges) for member in self.members]
-        return (
-            None if any(mask is None for mask in masks) else np.asarray(np.array(masks).any(axis=0))
-        )
+        if any(mask is None for mask in masks):
+            return None
+        return np.asarray(np.array(masks).any(axis=0))
 
     def parts(self, tail: Tail) -> Array:
         """Evaluate each member."""

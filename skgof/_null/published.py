@@ -3,8 +3,9 @@
 import numpy as np
 
 from skgof._base.checks import warn
-from skgof._base.types import Array
+from skgof._base.types import Array, Interval
 from skgof._null.distribution import NullDistribution
+from skgof._statistics.weights import Constant, IteratedLogarithm, Weight
 
 # Stepanova and Pavlenko, Table 1: the x at which G(x) = 0.01, 0.02, ..., 0.99.
 # fmt: off
@@ -71,6 +72,25 @@ class PublishedConstant(NullDistribution):
         if abs(q - 0.05) > 1e-12:
             raise self._refusal()
         return self._constant
+
+
+#: What the paper prints for the interval (0, 1), by weight.
+_ONE_SIDED: dict[Weight, NullDistribution] = {IteratedLogarithm(): PublishedTable()}
+_TWO_SIDED: dict[Weight, NullDistribution] = {
+    IteratedLogarithm(): PublishedConstant(CSCSHM_CONSTANT),
+    Constant(): PublishedConstant(KOLMOGOROV_CONSTANT),
+}
+
+
+def published_law(weight: Weight, interval: Interval, two_sided: bool) -> NullDistribution:
+    """Look up the table or constant that the paper prints for a weighted supremum."""
+    printed = _TWO_SIDED if two_sided else _ONE_SIDED
+    if interval != (0, 1) or weight not in printed:
+        raise ValueError(
+            "method='published' has no table here: the paper tabulates weight='efkp' on "
+            "the whole interval (0, 1), that is alpha0=1. Use method='exact' or 'asymptotic'."
+        )
+    return printed[weight]
 
 
 class ExtremeValueLaw(NullDistribution):

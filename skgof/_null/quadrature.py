@@ -43,7 +43,7 @@ def sum_rule(start: Array, stop: int, density: float) -> tuple[Array, Array]:
     span = 2 * np.log(max(longest / MARGIN, 1))
     n_gauss = max(8 * int(np.ceil(density * span / 8)), SHORT - 2 * n_ends)
     steps = np.arange(min(longest, n_gauss + 2 * n_ends))
-    points, weights = np.minimum(start + steps, stop), (steps < length) * 1.0
+    points, weights = np.minimum(start + steps, stop), np.where(steps < length, 1.0, 0.0)
     long = length[:, 0] > len(steps)
     if long.any():
         start, width = start[long], length[long] + 1

@@ -19,8 +19,9 @@ from skgof._null.published import TABLE_LEVELS
 from skgof._statistics.weights import WeightLike, check_weight
 
 _MAX_SIZE = 10**7
+_MAX_TOTAL_STEPS = 10**11
 _STEPS_PER_TASK = 2**23
-_STEPS_PER_BLOCK = 2**16
+_STEPS_PER_TILE = 2**16
 
 
 class TabulatedDistribution(NullDistribution):
@@ -80,7 +81,7 @@ def tabulate_limit(
     n_steps : int, default=50_000
         Steps in each walk, at most 10**7.
     n_paths : int, default=50_000
-        Number of walks, at most 10**7.
+        Number of walks, at most 10**7, and at most ``10**11 / n_steps``.
     alternative : {"greater", "less", "two-sided"}, default="greater"
         Which deviations count.
     interval : (float, float), default=(0, 1)
@@ -109,10 +110,11 @@ def tabulate_limit(
     True
     """
     n_steps, n_paths = check_integer("n_steps", n_steps, 2), check_integer("n_paths", n_paths, 1)
-    if max(n_steps, n_paths) > _MAX_SIZE:
+    if max(n_steps, n_paths) > _MAX_SIZE or n_steps * n_paths > _MAX_TOTAL_STEPS:
         raise ValueError(
-            f"n_steps and n_paths are limited to {_MAX_SIZE:,} each; got {n_steps:,} and "
-            f"{n_paths:,}. null_distribution(None) gives the limit without simulation."
+            f"n_steps and n_paths are limited to {_MAX_SIZE:,} each, and their product to "
+            f"{_MAX_TOTAL_STEPS:,}; got {n_steps:,} and {n_paths:,}. Lower them, or use "
+            "null_distribution(None), which gives the limit without simulation."
         )
     check_choice("alternative", alternative, ALTERNATIVES)
     (a, b), q = check_interval(interval), check_weight(weight)
@@ -125,7 +127,7 @@ def tabulate_limit(
 
     def simulate(count: int, seed: list[int]) -> Array:
         rng, suprema = np.random.default_rng(seed), np.empty(count)
-        rows = max(_STEPS_PER_BLOCK // n_steps, 1)
+        rows = max(_STEPS_PER_TILE // n_steps, 1)
         for start in range(0, count, rows):
             shape = (min(rows, count - start), n_steps)
             if increments is None:

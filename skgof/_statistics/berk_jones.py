@@ -1,26 +1,20 @@
 """Statistics that judge each order statistic by its own binomial law."""
 
 from abc import abstractmethod
-from bisect import bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from skgof._base.special import log_beta_cdf, log_complement
-from skgof._base.types import Array, Interval
+from skgof._base.types import Array
 from skgof._statistics.statistic import CERTAIN, Boundary, PointwiseStatistic
 
 #: ``exp(-x)``, the order of the tail probability, underflows beyond this.
 _LARGEST = 690.0
 
 
-@dataclass(frozen=True)
 class _Local(PointwiseStatistic):
-    n: int
-    interval: Interval
-
     @property
     def floor(self) -> float:
         """The terms are never negative."""
@@ -42,8 +36,7 @@ class _Local(PointwiseStatistic):
         def ranks_bounded_before(u: float) -> int:
             if u in (0, 1):
                 return int(u * n)
-            log_u = np.log([u])
-            return bisect_right(range(1, n + 1), x, key=lambda j: self.term(np.r_[j], log_u)[0])
+            return self._ranks_within(x, np.log(u))
 
         first, last = ranks_bounded_before(a) + 1, ranks_bounded_before(b)
         return Boundary(first, last, float(special.logit(b)), lambda j: self._bounds(j, x))

@@ -1,11 +1,16 @@
 """What every statistic is: a value for a sample, and a boundary for a value."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_expit, logit
 
 from skgof._base.types import Array, ArrayFunction, Interval
+from skgof._statistics.weights import LOGIT_LIMIT
+
+_BISECTIONS = 60
 
 
 def whole_share(share: float, n: int) -> int:
@@ -80,7 +85,12 @@ class Statistic(ABC):
     @property
     def floor(self) -> float:
         """A value that the statistic never falls below."""
-        return 0.0 if self.interval[0] == 0 else -np.inf
+        return -np.inf
+
+    @property
+    def unit(self) -> float:
+        """The statistic's order of magnitude, to which absolute tolerances are scaled."""
+        return 1.0
 
     def log_ends(self) -> tuple[float, float]:
         """Return the logs of the interval's ends, the open right one moved in a hair.
@@ -92,8 +102,15 @@ class Statistic(ABC):
         return float(low), float(high * (1 + 1e-14))
 
 
+@dataclass(frozen=True)
 class PointwiseStatistic(Statistic):
-    """The largest of terms that rise with the rank and fall with the p-value."""
+    """The largest of terms that rise with the rank and fall with the p-value.
+
+    A subclass needs only `term`.
+    """
+
+    n: int
+    interval: Interval
 
     @abstractmethod
     def term(self, rank: Array, log_u: Array) -> Array:
@@ -119,6 +136,37 @@ class PointwiseStatistic(Statistic):
         values = self._terms_inside(ranks, log_u)
         best = np.arange(len(values)), values.argmax(axis=1)
         value, where = values[best], log_u[best]
-        at_start = self.floor if low == -np.inf else self.term(np.zeros(1), np.array([low]))
+        at_start = self._at_start()
         where = np.where(value > at_start, np.maximum(where, low), low)
         return np.maximum(value, at_start), where
+
+    def _at_start(self) -> float:
+        low = self.log_ends()[0]
+        return self.floor if low == -np.inf else float(self.term(np.zeros(1), np.array([low]))[0])
+
+    def _ranks_within(self, x: float, log_u: float) -> int:
+        """Count the ranks whose term at ``u`` is at most `x`."""
+
+        def term_of(rank: int) -> float:
+            return self.term(np.array([float(rank)]), np.array([log_u]))[0]
+
+        return bisect_right(range(1, self.n + 1), x, key=term_of)
+
+    def boundary(self, x: float) -> Boundary:
+        """Find by bisection the ``u`` at which each rank's term equals `x`."""
+        if x < self._at_start():
+            return CERTAIN
+        start, end = np.clip(logit(self.interval), -LOGIT_LIMIT, LOGIT_LIMIT)
+
+        def bounds(ranks: Array) -> Array:
+            low, high = np.full(len(ranks), np.arcsinh(start)), np.full(len(ranks), np.arcsinh(end))
+            for _ in range(_BISECTIONS):
+                middle = (low + high) / 2
+                exceeds = self.term(ranks, log_expit(np.sinh(middle))) > x
+                low, high = np.where(exceeds, middle, low), np.where(exceeds, high, middle)
+            return np.sinh(low)
+
+        with np.errstate(over="ignore"):
+            first = self._ranks_within(x, log_expit(start)) + 1
+            last = self._ranks_within(x, log_expit(end))
+        return Boundary(first, last, float(logit(self.interval[1])), bounds)

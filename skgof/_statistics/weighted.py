@@ -29,6 +29,16 @@ class _Weighted:
     #: Use ``q(1 - u)``: the statistic of ``1 - U``, which is the "less" side of ``U``.
     mirrored: bool = False
 
+    @property
+    def floor(self) -> float:
+        """The process starts at 0, if the interval does."""
+        return 0.0 if self.interval[0] == 0 else -np.inf
+
+    @property
+    def unit(self) -> float:
+        """A weight scaled by a constant scales the statistic by its inverse."""
+        return self.weight._unit
+
     def log_q(self, log_u: Array, log_v: Array) -> Array:
         """Return the log weight at ``u = 1 - v``."""
         return self.weight._log(*((log_v, log_u) if self.mirrored else (log_u, log_v)))

@@ -31,6 +31,9 @@ class Weight(ABC):
     True
     """
 
+    #: The supremum grows like ``sqrt(2 loglog n)``, and has an extreme-value law.
+    _has_extreme_value_law = False
+
     def __call__(self, u: ArrayLike) -> Any:
         """Evaluate the weight.
 
@@ -66,6 +69,11 @@ class Weight(ABC):
     @property
     def _symmetric(self) -> bool:
         return True
+
+    @property
+    def _unit(self) -> float:
+        """The order of magnitude of a statistic that has this weight."""
+        return 1.0
 
     @property
     def _regular(self) -> bool:
@@ -200,6 +208,8 @@ class StandardDeviation(_PowerLog):
     0.3000
     """
 
+    _has_extreme_value_law = True
+
     @property
     def _powers(self) -> tuple[float, float]:
         return 0.5, 0.0
@@ -219,6 +229,9 @@ class Constant(_PowerLog):
     @property
     def _powers(self) -> tuple[float, float]:
         return 0.0, 0.0
+
+
+DEFAULT_WEIGHT = IteratedLogarithm()
 
 
 class UserWeight(Weight):
@@ -243,6 +256,10 @@ class UserWeight(Weight):
                 f"{q[bad][0]:g} at u = {u.ravel()[bad][0]:g}."
             )
         return q.reshape(u.shape)
+
+    @cached_property
+    def _unit(self) -> float:
+        return float(1 / self._values(np.array([0.5]))[0])
 
     @cached_property
     def _symmetric(self) -> bool:
@@ -291,7 +308,7 @@ def check_weight(weight: WeightLike) -> Weight:
     if isinstance(weight, Weight):
         return weight
     if isinstance(weight, str) and weight == "efkp":
-        return IteratedLogarithm()
+        return DEFAULT_WEIGHT
     if callable(weight) and not isinstance(weight, type):
         return UserWeight(weight)
     raise ValueError(

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from skgof._inference.bands import ConfidenceBand, confidence_band
-from skgof.plot._display import Display
+from skgof.plot._display import Display, line_style
 
 
 class ConfidenceBandDisplay(Display):
@@ -91,9 +91,8 @@ class ConfidenceBandDisplay(Display):
         if not self.bands:
             raise ValueError("kinds (or bands) is empty; give at least one band.")
         first = self.bands[0]
-        (self.ecdf_,) = ax.step(
-            first.x, first.ecdf, "k", where="post", **{"label": "empirical CDF"} | style
-        )
+        style = line_style(style, color="k", drawstyle="steps-post", label="empirical CDF")
+        (self.ecdf_,) = ax.plot(first.x, first.ecdf, **style)
         self.lines_ = []
         for band, look in zip(self.bands, cycle(["C0-", "C3--", "C2:", "C1-."]), strict=False):
             lower, upper = ax.step(

@@ -4,7 +4,7 @@ from typing import Any
 
 from skgof._base.types import Array
 from skgof._inference.ladder import standard_error
-from skgof.plot._display import Display, check_fitted_with
+from skgof.plot._display import Display, check_fitted_with, line_style
 
 
 class CrossValidationDisplay(Display):
@@ -87,7 +87,7 @@ class CrossValidationDisplay(Display):
 
     def _draw(self, ax: Any, style: dict[str, Any]) -> None:
         sizes, mean, error = self.n_features, self.mean_score, self.standard_error
-        (self.line_,) = ax.plot(sizes, mean, **{"marker": "."} | style)
+        (self.line_,) = ax.plot(sizes, mean, **line_style(style, marker="."))
         self.band_ = ax.fill_between(
             sizes,
             mean - error,

@@ -40,6 +40,13 @@ class Display(ABC):
         """Add the artists, and keep each as an attribute."""
 
 
+def line_style(style: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+    """Let a user's line properties override the defaults, also under aliases such as ``c``."""
+    cbook = import_extra("matplotlib.cbook", "plot", "Plotting")
+    lines = import_extra("matplotlib.lines", "plot", "Plotting")
+    return defaults | cbook.normalize_kwargs(style, lines.Line2D)
+
+
 def check_fitted_with(estimator: Any, attribute: str, wanted: str) -> None:
     """Refuse an estimator that is unfitted, or lacks what a display reads."""
     check_is_fitted(estimator)

@@ -9,7 +9,10 @@ from skgof._base.checks import as_vector
 from skgof._base.types import Array
 from skgof._inference.power import Mixture, detection_boundary, powers
 from skgof._statistics.weights import WeightLike
-from skgof.plot._display import Display
+from skgof.plot._display import Display, line_style
+
+_LINE_PROPERTIES = ("color", "c", "marker", "markersize", "ms")
+_MAX_CELLS = 10**5
 
 
 class PhaseDiagramDisplay(Display):
@@ -69,13 +72,14 @@ class PhaseDiagramDisplay(Display):
         n : int
             The number of independent tests.
         beta, r : array-like, optional
-            The grid; by default 20 values each, across (1/2, 1) and (0, 1).
+            The grid; by default 20 values each, across (1/2, 1) and (0, 1). It may
+            have 10**5 cells.
         model, df, statistic, alpha0, alpha, weight : optional
             As in `skgof.detection_power`.
         ax : matplotlib Axes, optional
             Where to draw.
         **kwargs : dict
-            Matplotlib properties of the mesh.
+            Matplotlib properties of the mesh. A colour or a marker goes to the boundary.
 
         Returns
         -------
@@ -85,18 +89,27 @@ class PhaseDiagramDisplay(Display):
         centres = (np.arange(20) + 0.5) / 20
         betas = 0.5 + centres / 2 if beta is None else np.unique(as_vector("beta", beta))
         strengths = centres if r is None else np.unique(as_vector("r", r))
+        if len(betas) * len(strengths) > _MAX_CELLS:
+            raise ValueError(
+                f"beta and r span {len(betas) * len(strengths):,} cells, and the grid is limited "
+                f"to {_MAX_CELLS:,}. Pass fewer values."
+            )
         mixtures = [Mixture(n, b, s, model, df) for s in strengths for b in betas]
         power = powers(mixtures, statistic, alpha0, alpha, weight).reshape(len(strengths), -1)
         return cls(beta=betas, r=strengths, power=power).plot(ax, **kwargs)
 
     def _draw(self, ax: Any, style: dict[str, Any]) -> None:
-        look = {"vmin": 0, "vmax": 1, "shading": "nearest"} | style
-        self.mesh_ = ax.pcolormesh(self.beta, self.r, self.power, **look)
+        defaults: dict[str, Any] = {"shading": "nearest"}
+        if all(style.get(name) is None for name in ("norm", "clim", "colorizer")):
+            defaults.update(vmin=0, vmax=1)
+        # A mesh has neither one colour nor markers, so these go to the boundary.
+        of_line = {name: value for name, value in style.items() if name in _LINE_PROPERTIES}
+        of_mesh = {name: value for name, value in style.items() if name not in of_line}
+        self.mesh_ = ax.pcolormesh(self.beta, self.r, self.power, **defaults | of_mesh)
         self.colorbar_ = ax.figure.colorbar(self.mesh_, ax=ax, label="Power")
         ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
         beta = np.linspace(0.5, 1, 400)
-        (self.boundary_,) = ax.plot(
-            beta, detection_boundary(beta), "C3", lw=2, label="Ingster's boundary"
-        )
+        look = line_style(of_line, color="C3", linewidth=2, label="Ingster's boundary")
+        (self.boundary_,) = ax.plot(beta, detection_boundary(beta), **look)
         ax.set(xlabel=r"Sparsity $\beta$", ylabel="Strength $r$")
         ax.legend(loc="upper left")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from skgof._base.types import Array
 from skgof._inference.quantiles import qq_points
-from skgof.plot._display import Display, check_fitted_with
+from skgof.plot._display import Display, check_fitted_with, line_style
 
 
 class QQDisplay(Display):
@@ -128,7 +128,8 @@ class QQDisplay(Display):
         ends = [0, self.expected.max()]
         (self.diagonal_,) = ax.plot(ends, ends, color="0.4", lw=1)
         zero, self.zeros_ = np.isinf(self.observed), None
-        (self.points_,) = ax.plot(self.expected[~zero], self.observed[~zero], ".", **style)
+        style = line_style(style, marker=".", linestyle="none")
+        (self.points_,) = ax.plot(self.expected[~zero], self.observed[~zero], **style)
         if zero.any():
             (self.zeros_,) = ax.plot(
                 self.expected[zero],

@@ -20,6 +20,8 @@ SELECTORS = [
 ]
 ESTIMATORS = [*SELECTORS, CsCsHMDetector(), SparseSignalClassifier()]
 
+pytestmark = pytest.mark.filterwarnings("ignore:No feature passes rule='fdr'")
+
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @estimator_checks.parametrize_with_checks(ESTIMATORS)

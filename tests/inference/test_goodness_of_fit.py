@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -133,3 +135,56 @@ def test_a_lopsided_weight_is_as_precise_near_one_as_near_zero():
     largest = cscshm_test(x, weight=lambda u: 1 - u, alternative="greater")
     assert_allclose(largest.statistic, np.sqrt(50))
     assert largest.pvalue > 0.9999
+
+
+@pytest.mark.parametrize(
+    ("cdf", "args", "edge"),
+    [
+        ("expon", (), 0),
+        ("gamma", (60, 0, 0.01), 0),
+        (stats.uniform(-0.1, 10.3), (), 10.2),
+        (lambda t: -np.expm1(-t), (), 0),
+    ],
+)
+def test_a_value_on_the_edge_of_the_support_warns(cdf, args, edge):
+    x = np.r_[edge, stats.expon.ppf((np.arange(1, 200) + 0.5) / 200)]
+    with pytest.warns(UserWarning, match=f"x holds {edge}, on the edge"):
+        assert cscshm_test(x, cdf, args).pvalue < 1e-12
+
+
+def test_an_edge_that_decides_nothing_does_not_warn():
+    x = np.r_[0, stats.expon.ppf((np.arange(1, 200) + 0.5) / 200)]
+    assert cscshm_test(x, "expon", interval=(0.01, 1)).pvalue > 0.5
+    assert cscshm_test(x, "expon", alternative="less").pvalue > 0.5
+    assert cscshm_test(np.r_[x, -1], "expon").pvalue == 0
+
+
+@pytest.mark.parametrize("law", [stats.expon, stats.uniform])
+def test_the_bootstrap_recipe_works_when_the_support_is_fitted(law):
+    page = (Path(__file__).parents[2] / "docs" / "calibration.md").read_text(encoding="utf-8")
+    recipe = {}
+    exec(page.split("```python")[-1].split("rng = ")[0], recipe)
+    rng = np.random.default_rng(0)
+    fitting, other = law.rvs(3, 2, size=60, random_state=rng), rng.normal(size=60)
+    assert recipe["bootstrap_pvalue"](fitting, law, rng, n_copies=39) > 0.1
+    assert recipe["bootstrap_pvalue"](other, law, rng, n_copies=39) <= 0.1
+
+
+@pytest.mark.skipif(not hasattr(stats, "truncate"), reason="needs SciPy's newer laws")
+def test_transformed_laws():
+    normal = stats.Normal()
+    pairs = [
+        (stats.truncate(normal, -5, 5), stats.truncnorm(-5, 5)),
+        (stats.exp(normal), stats.lognorm(1)),
+        (stats.abs(normal), stats.halfnorm()),
+        (normal**2, stats.chi2(1)),
+        (2 * normal + 1, stats.norm(1, 2)),
+        (stats.order_statistic(stats.Uniform(a=0, b=1), r=2, n=5), stats.beta(2, 4)),
+    ]
+    for new, classic in pairs:
+        x = classic.rvs(20, random_state=0)
+        for cdf in (new, new.cdf):
+            assert_allclose(cscshm_test(x, cdf).pvalue, cscshm_test(x, classic).pvalue, rtol=1e-6)
+    if hasattr(stats, "Binomial"):
+        with pytest.raises(ValueError, match="discrete"):
+            cscshm_test([1, 2], stats.Binomial(n=5, p=0.5))

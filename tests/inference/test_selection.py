@@ -7,6 +7,9 @@ from scipy import stats
 
 from skgof import select_features
 from skgof._inference import selection
+from skgof._inference.pvalues import read_set
+from skgof._inference.ranking import Ranking
+from skgof.weights import ChibisovOReilly, IteratedLogarithm, StandardDeviation
 from tests import slow
 
 
@@ -43,7 +46,8 @@ def test_planted_features_are_kept():
 
 def test_fdr_is_benjamini_hochberg_over_all_ranks():
     p = np.round(np.random.default_rng(0).random(2000) ** 5, 3)
-    result = select_features(p, rule="fdr", fdr=0.1)
+    with pytest.warns(UserWarning, match="rounded"):
+        result = select_features(p, rule="fdr", fdr=0.1)
     assert_array_equal(result.support, stats.false_discovery_control(p) <= 0.1)
     assert result.n_selected > 1000
     assert not result.at_limit
@@ -89,6 +93,7 @@ def test_an_empty_selection_warns():
         assert select_features([0, 0, 0, 1], max_features=2).n_selected == 0
 
 
+@pytest.mark.filterwarnings("ignore:No feature passes", "ignore:pvalues looks rounded")
 @given(
     st.lists(
         st.sampled_from([0, 1e-8, 1e-3, 0.02, 0.3, 1]) | st.floats(0, 1), min_size=1, max_size=60
@@ -126,6 +131,7 @@ def test_bad_input(options, message):
 @pytest.mark.parametrize(
     "options", [{}, {"alpha0": 1}, {"rule": "hc", "max_features": 500}], ids=str
 )
+@pytest.mark.filterwarnings("ignore:pvalues looks rounded")
 def test_screening_by_histogram_changes_nothing(monkeypatch, kind, options):
     rng = np.random.default_rng(0)
     u, rare = rng.random(250_000), rng.random(250_000) < 0.01
@@ -151,3 +157,48 @@ def test_screening_by_histogram_changes_nothing(monkeypatch, kind, options):
         assert_array_equal(result.support, plain.support)
         assert (result.n_selected, result.at_limit) == (plain.n_selected, plain.at_limit)
         assert_allclose([result.statistic, result.threshold], [plain.statistic, plain.threshold])
+
+
+SIGNAL = np.r_[1e-9, 1e-8, np.linspace(0.1, 1, 98)]
+
+
+@pytest.mark.parametrize(
+    ("p", "options", "message"),
+    [
+        (SIGNAL, {"fdr": 1e-9}, "fdr=1e-09 has no effect with rule='cscshm'"),
+        (SIGNAL, {"rule": "hc", "fdr": 0.1}, "fdr=0.1 has no effect"),
+        (SIGNAL, {"rule": "hc", "weight": ChibisovOReilly(0.2)}, "weight has no effect"),
+        (SIGNAL, {"rule": "fdr", "weight": np.sqrt}, "weight has no effect"),
+        (SIGNAL[2:], {"rule": "fdr"}, "No feature passes.*min_features=0"),
+    ],
+)
+def test_options_without_effect_warn_unless_quiet(p, options, message):
+    with pytest.warns(UserWarning, match=message):
+        result = select_features(p, **options)
+    defaults = {"rule": "cscshm", "alpha0": 0.1, "weight": "efkp", "fdr": 0.05}
+    rule = selection.Rule(**defaults | options, min_features=1, max_features=None)
+    quiet = rule.select(Ranking(read_set("p", p, "p", "raise")), quiet=True)
+    assert_array_equal(quiet.support, result.support)
+
+
+def test_options_with_effect_do_not_warn():
+    assert select_features(SIGNAL, rule="fdr", fdr=0.01).n_selected == 2
+    assert select_features(SIGNAL[2:], rule="fdr", min_features=3).n_selected == 3
+    for weight in (IteratedLogarithm(), StandardDeviation()):
+        assert select_features(SIGNAL, rule="hc", weight=weight).n_selected == 2
+
+
+@given(st.lists(st.integers(0, 30), min_size=1, max_size=50), st.sampled_from([0, 0.011]))
+def test_rounding_up_finds_the_end_of_a_tie(steps, tolerance):
+    log_p = -np.array(steps) / 100 - np.pi / 100
+    gaps = np.diff(np.sort(log_p), append=np.inf)
+    for size in range(1, len(steps) + 1):
+        ranking = Ranking(read_set("p", log_p, "log", "raise"), tolerance)
+        assert ranking.round_up(size) == size + np.argmax(gaps[size - 1 :] > tolerance)
+
+
+def test_rounding_up_sorts_no_further_than_the_tie():
+    p = np.r_[[1e-9] * 5, np.random.default_rng(0).random(1000)]
+    ranking = Ranking(read_set("p", p, "p", "raise"))
+    assert ranking.round_up(2) == 5
+    assert len(ranking._sorted) < 20
