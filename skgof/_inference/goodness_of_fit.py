@@ -119,7 +119,7 @@ def _on_the_edge(values: Array, spread: float, law: Any, args: Sequence[Any]) ->
     """Say which values lie at an end of the support, to within rounding."""
     if hasattr(law, "support"):
         ends = np.ravel(law.support(*args))
-        return np.isclose(values[:, None], ends, rtol=1e-14, atol=0).any(axis=1)
+        return np.asarray(np.isclose(values[:, None], ends, rtol=1e-14, atol=0).any(axis=1))
     function = getattr(law, "cdf", law)
     u = np.asarray(function(values, *args))
     step = np.maximum(1e-9 * spread, 1e-14 * np.abs(values))

@@ -66,7 +66,8 @@ def read_tail(statistic: Statistic, keys: Array, scale: Scale) -> Tail:
     expected = min(level * n, keys.shape[1])
     screened = screen(keys, scale, n, expected, cutoff, statistic.contenders)
     if screened is None:
-        return Tail(scale.log_p(smallest_keys(keys, count, cutoff)[:, :n]))
+        log_p = scale.log_p(smallest_keys(keys, count, cutoff)[:, :n])
+        return Tail(np.fmin(log_p, 0))  # a short row's NaN becomes p = 1
     filled = screened.ranks > 0
     log_p = np.zeros(filled.shape)
     log_p[filled] = scale.log_p(screened.keys[filled])
