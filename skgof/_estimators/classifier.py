@@ -7,17 +7,20 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from skgof._base.checks import as_vector, check_choice
+from skgof._base.checks import check_choice
 from skgof._base.types import Array
-from skgof._estimators.inputs import make_scorer, require_y
+from skgof._estimators.inputs import read_features, require_y
 from skgof._estimators.state import StoredEstimator, fitting
 from skgof._inference.selection import Rule
+from skgof._scores.linear import ANOVA
 from skgof._screening.discriminant import THRESHOLDINGS, discriminant, fill_missing
+from skgof._screening.screening import Screening, score_study
 from skgof._statistics.weights import WeightLike
-from skgof._study.matrix import read_matrix
-from skgof._study.target import may_be_classes, read_labels
+from skgof._study.priors import read_priors
+from skgof._study.study import read_study
+from skgof._study.variables import Variable, in_memory, may_be_classes
 
 
 class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
@@ -44,9 +47,9 @@ class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
         Keep at least this many features.
     max_features : int, optional
         Keep at most this many features.
-    priors : array-like of shape (n_classes,), optional
-        The class probabilities, in the order of `classes_`; by default their shares in
-        the training data. Equal priors aim at the balanced error.
+    priors : array-like of shape (n_classes,), Series or dict, optional
+        The class probabilities, by label or in the order of `classes_`; by default their
+        shares in the training data. Equal priors aim at the balanced error.
     nan_policy : {"raise", "omit"}, default="raise"
         Refuse missing values, or fit on those present and predict with the training
         mean in their place.
@@ -131,17 +134,20 @@ class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
         check_choice("thresholding", self.thresholding, THRESHOLDINGS)
         with fitting(self):
             require_y(self, y)
-            matrix, columns = read_matrix(X, self.nan_policy, allow_dask=False)
-            validate_data(self, X, skip_check_array=True)
-            scorer = make_scorer("anova", matrix, columns, _check_classes(y, matrix.shape[0]))
-            self.classes_, codes = np.asarray(scorer.design.classes), scorer.design.values
-            self.priors_ = _check_priors(self.priors, np.bincount(codes))
-            self._store_tests(scorer.tests)
-            chosen = rule.select(scorer.tests.ranking())
+            table = read_features(self, X, self.nan_policy, allow_dask=False)
+            study = read_study(table, y, ANOVA.targets)
+            _check_classes(y, study.target.variable)
+            scored = score_study(study, ANOVA)
+            self.classes_, codes = study.target.variable.encoding
+            self.priors_ = read_priors(self.priors, self.classes_, np.bincount(codes))
+            screening = Screening.of(scored)
+            chosen = screening.select(rule)
+            self._store_options()
+            self._store_screening(screening)
             self.support_, self.n_selected_ = chosen.support, chosen.n_selected
             self.threshold_, self.at_limit_ = chosen.threshold, chosen.at_limit
             coef, intercept, self.mean_ = discriminant(
-                matrix, codes, scorer.summary, chosen.support, self.thresholding
+                study.X, codes, scored.summary, chosen.support, self.thresholding
             )
             intercept += np.log(self.priors_)
             if len(self.classes_) == 2:
@@ -163,11 +169,10 @@ class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
             For two classes, the log odds of the second; otherwise a score per class.
         """
         check_is_fitted(self)
-        matrix, columns = read_matrix(X, self.nan_policy, allow_dask=False)
-        validate_data(self, X, skip_check_array=True, reset=False)
-        columns.check_all(matrix)
+        table = read_features(self, X, self.nan_policy, reset=False, allow_dask=False)
+        table.columns.check_all(table.X)
         kept = np.flatnonzero(self.support_)
-        scores = fill_missing(matrix[:, kept], self.mean_[kept]) @ self.coef_[:, kept].T
+        scores = fill_missing(table.X[:, kept], self.mean_[kept]) @ self.coef_[:, kept].T
         scores += self.intercept_
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
@@ -229,25 +234,11 @@ class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
         return tags
 
 
-def _check_classes(y: Any, n: int) -> Array:
-    labels, numeric = read_labels("y", y, n)
-    if np.asarray(y).ndim == 2:
-        column_or_1d(y, warn=True)
-    if numeric and not may_be_classes(np.unique(labels)):
+def _check_classes(y: Any, labels: Variable) -> None:
+    if np.asarray(in_memory(y)).ndim == 2:
+        column_or_1d(labels.values[:, None], warn=True)
+    if labels.numeric and not may_be_classes(labels.encoding.distinct):
         raise ValueError(
             "Unknown label type: y is continuous, and a classifier needs classes. For a "
             "numeric target, put SparseSignalSelector before a regressor."
         )
-    return labels
-
-
-def _check_priors(priors: ArrayLike | None, counts: Array) -> Array:
-    if priors is None:
-        return counts / counts.sum()
-    values = as_vector("priors", priors)
-    if values.shape != counts.shape or not (values.min() > 0 and abs(values.sum() - 1) < 1e-6):
-        raise ValueError(
-            f"priors must be {len(counts)} positive numbers, one per class, that add up to 1; "
-            f"got {priors!r}."
-        )
-    return values / values.sum()

@@ -5,26 +5,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from skgof._base.checks import as_floats, check_choice, check_integer, check_number, check_seed
+from skgof._base.checks import check_choice, check_number
 from skgof._base.types import Array, Seed
-from skgof._estimators.inputs import make_scorer, require_y
+from skgof._estimators.inputs import (
+    check_columns,
+    read_features,
+    refuse_design,
+    require_y,
+    warn_of_unused_scale,
+)
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.state import StoredEstimator, fitting, unless
-from skgof._inference.detection import (
-    critical_values,
-    detection_family,
-    evaluate_sets,
-    set_pvalues,
-)
-from skgof._inference.permutation import permutation_test
-from skgof._inference.pvalues import SCALES, PValues
+from skgof._inference.detection import critical_values, detection_family, evaluate_sets
+from skgof._inference.permutation import Permutations
+from skgof._inference.pvalues import PValues
+from skgof._inference.scales import SCALES
 from skgof._null.catalog import METHODS, Family
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
-from skgof._screening.scorer import Scorer
+from skgof._screening.detection import Detection, detect_in_sets, detect_in_study
+from skgof._screening.scored import Scored
+from skgof._screening.screening import Screening, read_and_score
 from skgof._statistics.weights import WeightLike
-from skgof._study.matrix import is_dask, read_matrix
+from skgof._study.supplied import read_pvalue_rows
 
 
 def _fitted_on_labels(detector: "CsCsHMDetector") -> str | None:
@@ -115,6 +119,8 @@ class CsCsHMDetector(StoredEstimator):
     (True, 'permutation')
     """
 
+    _options_fixed_by_fit = ("statistic", "alpha0", "weight", "alpha", "scale")
+
     def __init__(
         self,
         score_func: ScoreFunc = "auto",
@@ -172,91 +178,58 @@ class CsCsHMDetector(StoredEstimator):
         CsCsHMDetector
             The fitted detector.
         """
-        family = self._family()
         check_number("alpha", self.alpha)
         check_calibration(self)
         with fitting(self):
+            self._store_options()
+            self._family().warn_if_weight_unused()
             if self.score_func == "precomputed" or (y is None and self.score_func == "auto"):
                 refuse_design(
                     covariates=covariates, groups=groups, feature_groups=self.feature_groups
                 )
-                self._fit_pvalues(family, X)
+                self._test_sets(self._read_sets(X, reset=True))
             else:
-                find_score(self.score_func)
+                score = find_score(by_name(self.score_func))
                 require_y(self, y, ", or leave score_func='auto' for p-values")
-                self._fit_labels(family, X, y, covariates, groups)
+                warn_of_unused_scale(self.scale)
+                table = read_features(self, X, self.nan_policy)
+                self._test_study(
+                    read_and_score(table, y, score, covariates, groups, self.feature_groups)
+                )
         return self
 
     def _family(self) -> Family:
-        return detection_family(self.statistic, self.alpha0, self.weight)
+        options = self._fitted_options_
+        return detection_family(options["statistic"], options["alpha0"], options["weight"])
 
     def _read_sets(self, X: Any, reset: bool) -> PValues:
         """Read a set per row, where a vector or a lone column is one set."""
-        X = X.compute() if is_dask(X) else X
-        table = np.ndim(X) == 2 and np.size(X) > 0 and not hasattr(X, "nnz")
-        values = as_floats("X", read_matrix(X, self.nan_policy)[0] if table else X)
-        if values.ndim > 2:
-            raise ValueError(
-                f"X must be a vector or a matrix of p-values; got shape {values.shape}."
-            )
-        if not table or (values.shape[1] == 1 and (reset or self.n_features_in_ > 1)):
-            values = values.reshape(-1)
-            X = values[None]
-        sets = PValues.check("X", values, self.scale, self.nan_policy)
-        validate_data(self, X, skip_check_array=True, reset=reset)
+        column_is_a_set = reset or self.n_features_in_ > 1
+        scale = self._fitted_options_["scale"]
+        sets = read_pvalue_rows(X, scale, self.nan_policy, column_is_a_set)
+        check_columns(self, X if np.shape(X) == sets.keys.shape else sets.keys, reset)
         return sets
 
-    def _fit_pvalues(self, family: Family, X: Any) -> None:
-        if self.method == "permutation":
-            raise ValueError(
-                "method='permutation' needs X and y to permute. For p-values use method='exact'."
-            )
+    def _test_sets(self, sets: PValues) -> None:
         self.score_func_: ScoreFunc = "precomputed"
-        self.method_ = "exact" if self.method == "auto" else self.method
-        sets = self._read_sets(X, reset=True)
-        statistic = evaluate_sets(family, sets)[0]
-        self._store(sets.n, statistic, *self._calibrate(family, sets.n, statistic))
+        self._store(detect_in_sets(sets, self._family(), self.method, self.alpha))
 
-    def _fit_labels(self, family: Family, X: Any, y: Any, covariates: Any, groups: Any) -> None:
-        score_func, (matrix, columns) = by_name(self.score_func), read_matrix(X, self.nan_policy)
-        validate_data(self, X, skip_check_array=True)
-        scorer = make_scorer(
-            score_func, matrix, columns, y, covariates, groups, self.feature_groups
-        )
-        self.score_func_ = resolved(score_func, scorer.design.classes is not None)
-        self.method_ = "permutation" if self.method == "auto" else self.method
-        n = np.array([np.count_nonzero(scorer.tests.tested)])
-        if n[0] == 0:  # every feature is constant
-            self._store(n, 0.0, 1.0, np.inf)
-        else:
-            statistic = evaluate_sets(family, scorer.tests.as_pvalues())[0]
-            if self.method_ == "permutation":
-                self._store(n, statistic, *self._permute(family, int(n[0]), scorer))
-            else:
-                self._store(n, statistic, *self._calibrate(family, n, statistic))
-        self._store_tests(scorer.features, scorer.blocks)
+    def _test_study(self, scored: Scored) -> None:
+        self.score_func_ = resolved(by_name(self.score_func), scored.design.target.kind)
+        permutations = check_calibration(self)
+        self._store(detect_in_study(scored, self._family(), self.method, self.alpha, permutations))
+        self._store_screening(Screening.of(scored))
 
-    def _permute(self, family: Family, n: int, scorer: Scorer) -> tuple[float, float]:
-        return permutation_test(
-            family.sides(n)["greater"],
-            scorer.permuted(),
-            scorer.design.shuffles,
-            n_permutations=self.n_permutations,
-            alpha=self.alpha,
-            rng=check_seed(self.random_state),
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
-        )
+    def _store(self, detection: Detection) -> None:
+        def per_set(values: Array) -> Any:
+            return values.item() if len(values) == 1 else values
 
-    def _calibrate(self, family: Family, n: Array, statistic: Array) -> tuple[Array, Array]:
-        pvalue = set_pvalues(family, self.method_, n, statistic)
-        return pvalue, critical_values(family, self.method_, n, self.alpha)
-
-    def _store(self, n: Array, statistic: Any, pvalue: Any, critical_value: Any) -> None:
-        results = map(np.asarray, (statistic, pvalue, critical_value, pvalue <= self.alpha))
-        self.statistic_, self.pvalue_, self.critical_value_, self.reject_ = (
-            values.item() if len(n) == 1 else values for values in results
-        )
+        self.method_ = detection.method
+        self.statistic_ = per_set(detection.statistic)
+        self.pvalue_ = per_set(detection.pvalue)
+        self.critical_value_ = per_set(detection.critical_value)
+        self.reject_ = per_set(detection.pvalue <= self.alpha)
+        n = detection.n_tests
         self.n_tests_ = n if np.ptp(n) else int(n[0])
 
     @unless(_fitted_on_labels)
@@ -295,7 +268,8 @@ class CsCsHMDetector(StoredEstimator):
         if np.ndim(self.n_tests_) == 0 and np.all(sets.n == self.n_tests_):
             critical_value = np.ravel(self.critical_value_)[0]
         else:
-            critical_value = critical_values(family, self.method_, sets.n, self.alpha)
+            alpha = self._fitted_options_["alpha"]
+            critical_value = critical_values(family, self.method_, sets.n, alpha)
         return evaluate_sets(family, sets)[0] - critical_value
 
     @unless(_fitted_on_labels)
@@ -321,18 +295,28 @@ class CsCsHMDetector(StoredEstimator):
         return tags
 
 
-def check_calibration(estimator: Any) -> None:
+def check_calibration(estimator: Any) -> Permutations:
     """Check the options that the detector has, and that the selector passes on to it."""
     check_choice("method", estimator.method, ("auto", "permutation", *METHODS))
     check_choice("scale", estimator.scale, SCALES)
-    check_integer("n_permutations", estimator.n_permutations, 1)
+    return Permutations(
+        estimator.n_permutations, estimator.random_state, estimator.n_jobs, estimator.verbose
+    )
 
 
-def refuse_design(**arguments: Any) -> None:
-    """Refuse arguments that shape the scores when the p-values are supplied."""
-    for name, value in arguments.items():
-        if value is not None:
-            raise ValueError(
-                f"{name} has no effect on p-values that are already computed. Leave it out, "
-                "or call fit(X, y) to score the features here."
-            )
+def detector_on_study(options: dict[str, Any], X: Any, scored: Scored) -> CsCsHMDetector:
+    """Return a detector fitted on a study that is already scored; X only names the columns."""
+    detector = CsCsHMDetector(**options)
+    detector._store_options()
+    check_columns(detector, X, reset=True)
+    detector._test_study(scored)
+    return detector
+
+
+def detector_on_pvalues(options: dict[str, Any], pvalues: PValues) -> CsCsHMDetector:
+    """Return a detector fitted on p-values that are already checked."""
+    detector = CsCsHMDetector(**options).set_params(score_func="precomputed")
+    detector._store_options()
+    check_columns(detector, pvalues.keys, reset=True)
+    detector._test_sets(pvalues)
+    return detector

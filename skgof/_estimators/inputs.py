@@ -1,13 +1,64 @@
-"""What the estimators ask of their arguments."""
+"""Reading an estimator's arguments, and holding later input to the columns of the fit."""
 
 from typing import Any
 
-from skgof._base.types import Matrix
-from skgof._scores.catalog import ScoreFunc, design_for, find_score
-from skgof._screening.chunked import ChunkedScorer
-from skgof._screening.scorer import BlockScorer, Scorer
-from skgof._study.columns import Columns
-from skgof._study.matrix import is_dask
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import validate_data
+
+from skgof._base.checks import warn
+from skgof._base.types import Array
+from skgof._study.matrix import Table, column_names, is_anndata, read_table
+from skgof._study.variables import is_default_index
+
+
+def read_features(
+    estimator: Any, X: Any, nan_policy: str, *, reset: bool = True, allow_dask: bool = True
+) -> Table:
+    """Read X, and record its columns or check them against those recorded."""
+    table = read_table(X, nan_policy, allow_dask)
+    check_columns(estimator, X if table.columns.named else table.X, reset)
+    return table
+
+
+def check_columns(estimator: Any, X: Any, reset: bool) -> None:
+    """Do scikit-learn's bookkeeping of the columns, and extend it to names that are not text."""
+    names = column_names(X)
+    if is_anndata(X) or type(X).__module__.startswith("pyarrow"):
+        X = pd.DataFrame(np.empty((0, len(names or ()))), columns=names)
+    validate_data(estimator, X, skip_check_array=True, reset=reset)
+    if reset:
+        has_other_names = names is not None and not hasattr(estimator, "feature_names_in_")
+        estimator._column_labels_ = _labels(names) if has_other_names else None
+    else:
+        warn_of_other_labels(estimator, names)
+
+
+def _labels(names: Any) -> Array:
+    return pd.Index(names, tupleize_cols=False).to_numpy()
+
+
+def warn_of_other_labels(estimator: Any, names: list[Any] | None) -> None:
+    """Warn if names that scikit-learn does not check, such as integers, have changed."""
+    fitted = estimator._column_labels_
+    if fitted is None or names is None or len(names) != len(fitted):
+        return
+    changed = np.flatnonzero(_labels(names) != fitted)
+    if len(changed):
+        k = changed[0]
+        warn(
+            f"Column {k} of X is named {names[k]!r}, but was {fitted.tolist()[k]!r} in fit. "
+            "Columns are matched by position: put them in the order of the fit, or pass "
+            "X.to_numpy() if they are."
+        )
+
+
+def fitted_names(estimator: Any) -> Any:
+    """Return the column names of the fit; None if X had none, or only counted its columns."""
+    labels = estimator._column_labels_
+    if labels is None or is_default_index(pd.Index(labels, tupleize_cols=False)):
+        return getattr(estimator, "feature_names_in_", None)
+    return labels
 
 
 def require_y(estimator: Any, y: Any, otherwise: str = "") -> None:
@@ -19,20 +70,20 @@ def require_y(estimator: Any, y: Any, otherwise: str = "") -> None:
         )
 
 
-def make_scorer(
-    score_func: ScoreFunc,
-    X: Matrix,
-    columns: Columns,
-    y: Any,
-    covariates: Any = None,
-    groups: Any = None,
-    feature_groups: Any = None,
-) -> Scorer:
-    """Score a matrix from `read_matrix`."""
-    score = find_score(score_func)
-    design = design_for(score_func, y, X.shape[0], covariates, groups)
-    if feature_groups is None:
-        return (ChunkedScorer if is_dask(X) else Scorer)(score, X, design, columns)
-    if is_dask(X):
-        raise ValueError("feature_groups needs X in memory; pass X.compute().")
-    return BlockScorer(score, X, design, columns, feature_groups)
+def refuse_design(**arguments: Any) -> None:
+    """Refuse arguments that shape the scores when the p-values are supplied."""
+    for name, value in arguments.items():
+        if value is not None:
+            raise ValueError(
+                f"{name} has no effect on p-values that are already computed. Leave it out, "
+                "or call fit(X, y) to score the features here."
+            )
+
+
+def warn_of_unused_scale(scale: str) -> None:
+    """Warn of a `scale` when there are no supplied p-values for it to describe."""
+    if scale != "p":
+        warn(
+            f"scale={scale!r} has no effect here: it describes supplied p-values, and this fit "
+            "scores X against y. Leave it out, or supply the p-values."
+        )

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skgof._base.types import Array
-from skgof._estimators.inputs import make_scorer
-from skgof._scores.catalog import ScoreFunc
-from skgof._study.matrix import read_matrix
+from skgof._scores.catalog import SCORES, ScoreFunc
+from skgof._screening.screening import read_and_score
+from skgof._study.matrix import read_table
 
 
 def _score(
     name: str, X: Any, y: Any, covariates: Any, groups: Any, nan_policy: str, log: bool
 ) -> tuple[Array, Array]:
-    tests = make_scorer(name, *read_matrix(X, nan_policy), y, covariates, groups).tests
+    tests = read_and_score(read_table(X, nan_policy), y, SCORES[name], covariates, groups).tests
     return np.array(tests.statistic), np.array(tests.log_p) if log else np.exp(tests.log_p)
 
 

@@ -2,30 +2,32 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from skgof._base.checks import as_vector, check_number
+from skgof._base.checks import check_number, warn
 from skgof._base.types import Seed
-from skgof._estimators.detector import CsCsHMDetector, check_calibration, refuse_design
-from skgof._estimators.inputs import make_scorer, require_y
+from skgof._estimators.detector import check_calibration, detector_on_pvalues, detector_on_study
+from skgof._estimators.inputs import read_features, refuse_design, require_y, warn_of_unused_scale
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
-from skgof._estimators.state import fitting, unless
-from skgof._inference.pvalues import PValues
-from skgof._inference.ranking import Ranking
-from skgof._inference.selection import Rule, SelectionResult
-from skgof._scores.blocks import align
-from skgof._scores.catalog import SCORES, ScoreFunc, resolved
-from skgof._scores.summaries import Scores
+from skgof._estimators.state import fitting, stored_screening, unless
+from skgof._inference.selection import Rule
+from skgof._scores.catalog import SCORES, ScoreFunc, find_score, resolved
+from skgof._screening.screening import Screening, read_and_score
 from skgof._screening.stream import Stream
 from skgof._statistics.weights import WeightLike
-from skgof._study.columns import Columns
-from skgof._study.matrix import is_dask, read_matrix
+from skgof._study.matrix import is_dask
+from skgof._study.supplied import read_feature_pvalues
+from skgof._study.variables import in_memory, read_variable, warn_of_row_order
 
-_STREAMING = [name for name, score in SCORES.items() if score.merges]
+_STREAMING = [name for name, score in SCORES.items() if score.streams]
+_RULE_OPTIONS = ("rule", "alpha0", "weight", "fdr", "min_features", "max_features")
+_DETECTOR_OPTIONS = (
+    *("score_func", "alpha0", "alpha", "weight", "feature_groups", "method", "n_permutations"),
+    *("scale", "nan_policy", "random_state", "n_jobs", "verbose"),
+)
 
 
 def _needs_all_rows(selector: "SparseSignalSelector") -> str | None:
@@ -131,6 +133,8 @@ class SparseSignalSelector(RankedSelector):
     (100, 41)
     """
 
+    _options_fixed_by_fit = _RULE_OPTIONS
+
     def __init__(
         self,
         score_func: ScoreFunc = "auto",
@@ -187,7 +191,9 @@ class SparseSignalSelector(RankedSelector):
             Class labels or a numeric target. Needed unless `pvalues` is given.
         pvalues : array-like of shape (n_features,), optional
             P-values from elsewhere, used in place of `y`. If X is a DataFrame, pandas
-            input is matched to its columns by name.
+            input is matched to its columns by name. P-values computed from these same
+            rows leak into cross-validation, and make noise look predictive: pass the
+            function that computes them as `score_func` instead.
         covariates : array-like or DataFrame, optional
             What to adjust for, a row per sample. Numbers enter linearly; strings and
             categoricals get an effect per level.
@@ -202,30 +208,33 @@ class SparseSignalSelector(RankedSelector):
         SparseSignalSelector
             The fitted selector.
         """
-        rule = self._rule()
         with fitting(self):
-            matrix, columns = read_matrix(X, self.nan_policy)
-            validate_data(self, X, skip_check_array=True)
+            rule = self._check_options()
+            table = read_features(self, X, self.nan_policy)
             if pvalues is not None:
                 refuse_design(
                     covariates=covariates, groups=groups, feature_groups=self.feature_groups
                 )
-                if not is_dask(matrix):
-                    columns.check_all(matrix)
-                self._fit_pvalues(rule, pvalues, columns)
-                return self
-            require_y(self, y, " or fit(X, pvalues=p)")
-            score_func = by_name(self.score_func)
-            scorer = make_scorer(
-                score_func, matrix, columns, y, covariates, groups, self.feature_groups
-            )
-            self.score_func_ = resolved(score_func, scorer.design.classes is not None)
-            stream = None
-            if scorer.score.merges:
-                stream = Stream.after_fit(str(score_func), scorer.design, scorer.summary)
-            self._stream_ = stream and stream.to_state()
-            detected = self._detect(X, y, covariates=covariates, groups=groups)
-            self._select(rule, scorer.features, scorer.blocks, detected)
+                if not is_dask(table.X):
+                    table.columns.check_all(table.X)
+                screening = Screening.of_pvalues(read_feature_pvalues(pvalues, table, self.scale))
+                self.score_func_: ScoreFunc = "precomputed"
+                if self.alpha is not None and screening.supplied is not None:
+                    self.detector_ = detector_on_pvalues(self._for_detector(), screening.supplied)
+            else:
+                require_y(self, y, " or fit(X, pvalues=p)")
+                warn_of_unused_scale(self.scale)
+                score_func = by_name(self.score_func)
+                scored = read_and_score(
+                    table, y, find_score(score_func), covariates, groups, self.feature_groups
+                )
+                screening, stream = Screening.of(scored), Stream.after_fit(scored)
+                self.score_func_ = resolved(score_func, scored.design.target.kind)
+                self._stream_ = None if stream is None else stream.to_state()
+                if self.alpha is not None:
+                    named = X if table.columns.named else table.X
+                    self.detector_ = detector_on_study(self._for_detector(), named, scored)
+            self._select(rule, screening)
         return self
 
     @unless(_needs_all_rows)
@@ -248,26 +257,28 @@ class SparseSignalSelector(RankedSelector):
         SparseSignalSelector
             The updated selector.
         """
-        rule, score_func = self._rule(), str(by_name(self.score_func))
+        score = find_score(by_name(self.score_func))
         first = not hasattr(self, "support_")
         state = getattr(self, "_stream_", None)
-        if not first and (state is None or state["score_func"] != score_func):
+        if not first and (state is None or state["score"] != score.name):
             raise ValueError(
                 "partial_fit cannot continue the last fit, which used pvalues, covariates, "
                 "groups or another score_func. Start from a clone."
             )
         with fitting(self, fresh=False):
+            rule = self._check_options()
             require_y(self, y)
-            matrix, columns = read_matrix(X, self.nan_policy)
-            validate_data(self, X, skip_check_array=True, reset=first)
-            stream = Stream.from_state(state) if state else Stream(score_func)
-            stream = stream.add(matrix, y, columns)
-            tests, as_classes = stream.scores()
-            self._stream_, self.score_func_ = stream.to_state(), resolved(score_func, as_classes)
-            detected = not tests.tested.any() or self._detect(
-                tests.log_p[tests.tested], scale="log"
-            )
-            self._select(rule, tests, None, detected)
+            table = read_features(self, X, self.nan_policy, reset=first)
+            warn_of_row_order(table.row_labels, {"y": in_memory(y)})
+            stream = Stream.from_state(state) if state else Stream(score)
+            stream = stream.add(table, read_variable("y", y, table.X.shape[0]))
+            self._stream_, self.score_func_ = stream.to_state(), resolved(score.name, stream.kind)
+            tests = stream.tests()
+            self.__dict__.pop("detector_", None)
+            if self.alpha is not None and tests.tested.any():
+                options = self._for_detector() | {"scale": "log"}
+                self.detector_ = detector_on_pvalues(options, tests.take(tests.tested).as_pvalues())
+            self._select(rule, Screening(tests))
         return self
 
     def selection_curve(self) -> pd.DataFrame:
@@ -281,61 +292,27 @@ class SparseSignalSelector(RankedSelector):
             ``sqrt(n) (i/n - p) / q(i/n)``), ``in_range`` and ``selected``.
         """
         check_is_fitted(self)
-        log_p = self._counted_log_pvalues()
-        ranking = Scores(log_p, log_p, np.ones(len(log_p), bool)).ranking()
-        keys, ends = ranking.head(ranking.n - 1)
-        ranks, keys, rule = np.flatnonzero(ends) + 1, keys[ends], self._rule()
-        kept = self.log_pvalues_[self.support_]
-        columns = {
-            "pvalue": np.exp(keys),
-            "criterion": rule.curve(ranks, np.exp(keys), max(ranking.n, 1)),
-            "in_range": (ranks <= rule.limit(ranking.n)) | (rule.name == "fdr"),
-            "selected": keys <= (kept.max() if len(kept) else np.nan),
-        }
-        return pd.DataFrame(columns, index=pd.Index(ranks, name="rank"))
+        return stored_screening(self).curve(Rule(**self._fitted_options_), self.support_)
 
-    def _rule(self) -> Rule:
+    def _check_options(self) -> Rule:
+        check_calibration(self)
         if self.alpha is not None:
             check_number("alpha", self.alpha)
-        check_calibration(self)
-        return Rule(
-            self.rule, self.alpha0, self.weight, self.fdr, self.min_features, self.max_features
-        )
-
-    def _fit_pvalues(self, rule: Rule, pvalues: Any, columns: Columns) -> None:
-        values = as_vector("pvalues", align(pvalues, "pvalues", columns))
-        if len(values) != self.n_features_in_:
-            raise ValueError(
-                f"pvalues has {len(values)} entries for the {self.n_features_in_} features of X; "
-                "pass one per feature."
+        elif self.method != "auto":
+            warn(
+                f"method={self.method!r} has no effect without alpha, as no test is run. Set "
+                "alpha=0.05 to test for signal first, or leave method out."
             )
-        given = PValues.check("pvalues", values, self.scale, self.nan_policy)
-        keys, tested = given.keys[0], ~np.isnan(values)
-        log_p = np.where(tested, given.scale.log_p(keys), 0)
-        self.score_func_ = "precomputed"
-        self._store_tests(Scores(np.abs(log_p) / np.log(10), log_p, tested))
-        self.pvalues_ = np.where(tested, given.scale.p(keys), 1)
-        self._store_cut(
-            rule.select(Ranking(given), detected=self._detect(values, scale=self.scale))
-        )
+        self._store_options()
+        return Rule(**self._fitted_options_)
 
-    def _detect(self, X: Any, y: Any = None, scale: str = "p", **design: Any) -> bool:
-        self.__dict__.pop("detector_", None)
-        if self.alpha is None:
-            return True
-        detector = CsCsHMDetector(statistic="hc" if self.rule == "hc" else "cscshm")
-        shared = detector.get_params().keys() & self.get_params(deep=False).keys()
-        detector.set_params(**{name: getattr(self, name) for name in shared})
-        if y is None:
-            detector.set_params(score_func="precomputed", scale=scale)
-        self.detector_ = detector.fit(X, y, **design)
-        return bool(self.detector_.reject_)
+    def _for_detector(self) -> dict[str, Any]:
+        shared = {name: getattr(self, name) for name in _DETECTOR_OPTIONS}
+        return shared | {"statistic": "hc" if self.rule == "hc" else "cscshm"}
 
-    def _select(self, rule: Rule, features: Scores, blocks: Scores | None, detected: bool) -> None:
-        chosen = rule.select(features.ranking(), blocks.ranking() if blocks else None, detected)
-        self._store_tests(features, blocks)
-        self._store_cut(chosen)
-
-    def _store_cut(self, chosen: SelectionResult) -> None:
+    def _select(self, rule: Rule, screening: Screening) -> None:
+        detected = self.detector_.reject_ if hasattr(self, "detector_") else True
+        chosen = screening.select(rule, detected)
         self.statistic_, self.at_limit_ = chosen.statistic, chosen.at_limit
+        self._store_screening(screening)
         self._store_support(chosen.support)

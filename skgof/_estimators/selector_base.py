@@ -6,16 +6,14 @@ import numpy as np
 import pandas as pd
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from skgof._base.types import Array
-from skgof._estimators.state import StoredEstimator
-from skgof._study.matrix import is_dask, missing_as_nan
-
-
-def feature_index(names: Any, count: int) -> pd.Index:
-    """Return the feature names, or scikit-learn's stand-ins ``x0``, ``x1``, ..."""
-    return pd.Index([f"x{k}" for k in range(count)] if names is None else names, name="feature")
+from skgof._estimators.inputs import check_columns, fitted_names, warn_of_other_labels
+from skgof._estimators.state import StoredEstimator, stored_screening
+from skgof._study.columns import feature_index
+from skgof._study.frames import as_plain_frame
+from skgof._study.matrix import column_names, is_anndata, is_dask, missing_as_nan, read_dask
 
 
 class RankedSelector(SelectorMixin, StoredEstimator):
@@ -36,8 +34,8 @@ class RankedSelector(SelectorMixin, StoredEstimator):
 
         Parameters
         ----------
-        X : array-like, sparse matrix, DataFrame or Dask array
-            Samples by features. A Dask array stays lazy.
+        X : array-like, sparse matrix, DataFrame, AnnData or Dask array
+            Samples by features. An AnnData stays one, and a Dask array stays lazy.
 
         Returns
         -------
@@ -45,10 +43,15 @@ class RankedSelector(SelectorMixin, StoredEstimator):
             The selected columns.
         """
         check_is_fitted(self)
-        if not is_dask(X):
-            return super().transform(missing_as_nan(X))
-        validate_data(self, X, skip_check_array=True, reset=False)
-        return X[:, self.get_support(indices=True)]
+        if is_anndata(X):
+            check_columns(self, X, reset=False)
+            return X[:, self.get_support(indices=True)].copy()
+        if is_dask(X):
+            X = read_dask(X)
+            check_columns(self, X, reset=False)
+            return X[:, self.get_support(indices=True)]
+        warn_of_other_labels(self, column_names(X))
+        return super().transform(missing_as_nan(as_plain_frame(X, self.nan_policy)))
 
     def summary(self) -> pd.DataFrame:
         """Return a table with a row per feature, in the order of the columns.
@@ -61,12 +64,12 @@ class RankedSelector(SelectorMixin, StoredEstimator):
             ``tested`` and ``selected``.
         """
         check_is_fitted(self)
-        index = feature_index(getattr(self, "feature_names_in_", None), self.n_features_in_)
+        index = feature_index(fitted_names(self), self.n_features_in_)
         columns = {
             "score": self.scores_,
             "pvalue": self.pvalues_,
             "log_pvalue": self.log_pvalues_,
-            "rank": self._tests().ranking().ranks(),
+            "rank": stored_screening(self).ranking().ranks(),
             "tested": self.tested_,
             "selected": self.support_,
         }

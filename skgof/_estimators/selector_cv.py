@@ -1,32 +1,38 @@
 """The selector whose cut is chosen by cross-validation."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
-from sklearn import config_context, get_config
-from sklearn.base import MetaEstimatorMixin, clone, is_classifier, is_regressor
+from sklearn import get_config
+from sklearn.base import MetaEstimatorMixin, is_classifier, is_regressor
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.validation import validate_data
 
 from skgof._base.checks import check_choice, check_integer
 from skgof._base.parallel import run_tasks
-from skgof._base.types import Array, Matrix
-from skgof._estimators.inputs import require_y
-from skgof._estimators.resampling import row_arguments, take_rows
+from skgof._base.types import Array
+from skgof._estimators.folds import FoldJudge, expected_balanced_accuracy
+from skgof._estimators.inputs import read_features, require_y
+from skgof._estimators.routing import model_router, route
 from skgof._estimators.score_functions import by_name
-from skgof._estimators.selector import SparseSignalSelector
 from skgof._estimators.selector_base import RankedSelector
 from skgof._estimators.state import fitting
 from skgof._inference.ladder import SIZE_RULES, choose_size, size_ladder
-from skgof._scores.blocks import FeatureBlocks
-from skgof._scores.catalog import ScoreFunc, resolved
+from skgof._inference.selection import Rule
+from skgof._scores.catalog import ScoreFunc, find_score, resolved
+from skgof._screening.screening import Screening, score_study
 from skgof._statistics.weights import WeightLike
-from skgof._study.matrix import read_matrix
-from skgof._study.target import encode, read_labels
+from skgof._study.design import warn_of_sites
+from skgof._study.feature_sets import read_blocks
+from skgof._study.study import Study, read_study
+from skgof._study.target import Kind
+
+_GROUP_ROLES = ("auto", "subjects", "folds")
+_FEW_GROUPS, _MANY_ROWS = 20, 8
 
 
 class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
@@ -48,7 +54,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
     size_rule : {"one-se", "best"}, default="one-se"
         Take the smallest size within one standard error of the best, or the best.
     score_func : str or callable, default="auto"
-        See `SparseSignalSelector`. "auto" follows the kind of `estimator`.
+        See `SparseSignalSelector`. A classifier means classes, a regressor a numeric `y`.
     alpha0 : float, default=0.1
         The search range of the candidate cut. It does not limit the ladder.
     rule : {"cscshm", "hc", "fdr"}, default="cscshm"
@@ -65,6 +71,10 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         The top of the ladder. Set it if `estimator` is slow on all features.
     feature_groups : array-like of shape (n_features,) or dict, optional
         Blocks that are kept or dropped whole; see `SparseSignalSelector`.
+    groups_as : {"auto", "subjects", "folds"}, default="auto"
+        What ``groups`` are. "subjects" are kept in one fold, and their rows are averaged
+        for the scores. "folds" go to the splitter alone, as sites or batches should.
+        "auto" is "subjects", with a warning if they look like sites.
     nan_policy : {"raise", "omit"}, default="raise"
         Refuse missing values, or score on those present and pass them on to `estimator`.
     n_jobs : int, optional
@@ -105,6 +115,8 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
     True
     """
 
+    _options_since_format_1: ClassVar[dict[str, Any]] = {"groups_as": "auto"}
+
     def __init__(
         self,
         estimator: Any,
@@ -120,6 +132,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         min_features: int | str = "auto",
         max_features: int | None = None,
         feature_groups: Any = None,
+        groups_as: str = "auto",
         nan_policy: str = "raise",
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -136,12 +149,19 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         self.min_features = min_features
         self.max_features = max_features
         self.feature_groups = feature_groups
+        self.groups_as = groups_as
         self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: ArrayLike, *, covariates: Any = None, groups: ArrayLike | None = None
+        self,
+        X: Any,
+        y: ArrayLike,
+        *,
+        covariates: Any = None,
+        groups: ArrayLike | None = None,
+        **params: Any,
     ) -> "SparseSignalSelectorCV":
         """Cross-validate the candidate sizes, and cut the ranking of all the data.
 
@@ -154,7 +174,10 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         covariates : array-like or DataFrame, optional
             What the scores adjust for; see `SparseSignalSelector.fit`.
         groups : array-like of shape (n_samples,), optional
-            The subject of each row, for the splitter and the scores.
+            The subject of each row, for the splitter and the scores; see `groups_as`.
+        **params : dict
+            For the ``fit`` of `estimator`, or with metadata routing for whoever requests
+            them. A ``sample_weight`` also weights the scoring, but not the features' scores.
 
         Returns
         -------
@@ -162,62 +185,74 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
             The fitted selector.
         """
         check_choice("size_rule", self.size_rule, SIZE_RULES)
-        scorer = self._scorer()
+        scorer, rule, score_func = self._scorer(), self._rule(), by_name(self.score_func)
+        score = find_score(score_func)
+        routed = route(self, scorer, params, {"covariates": covariates, "groups": groups})
         with fitting(self):
             require_y(self, y)
-            matrix, columns = read_matrix(X, self.nan_policy, allow_dask=False)
-            validate_data(self, X, skip_check_array=True)
-            columns.check_all(matrix)
-            labels = read_labels("y", y, matrix.shape[0])[0]
-            extras = row_arguments(covariates, groups, len(labels))
-            ranker = self._ranker()
-            if self.feature_groups is not None:
-                ranker.feature_groups = FeatureBlocks.read(self.feature_groups, columns).as_dict()
-            full = clone(ranker).fit(matrix, labels, **extras)
-            ranking, rule = full._tests().ranking(), full._rule()
-            if full.n_selected_ == 0:
-                raise ValueError(
-                    "No feature can be kept: all are constant, or more than max_features share "
-                    "the best p-value. Check X, or raise max_features."
-                )
-            auto = min(full.n_selected_, round(ranking.n**0.5))
-            sizes = size_ladder(ranking, rule, auto if self.min_features == "auto" else rule.fewest)
-            sizes = np.union1d(sizes, full.n_selected_)
-            is_cut = sizes == full.n_selected_
-            splits = list(
-                self._splitter(labels, groups).split(matrix, labels, extras.get("groups"))
+            table = read_features(self, X, self.nan_policy, allow_dask=False)
+            table.columns.check_all(table.X)
+            study = read_study(table, y, score.targets, covariates, groups, self._expected_kind())
+            splits, study = self._split(study), self._for_scores(study)
+            blocks = read_blocks(self.feature_groups, table.columns)
+            screening = Screening.of(score_study(study, score, blocks))
+            cut = screening.select(rule).n_selected
+            sizes = self._candidates(screening, rule, cut)
+            judge = FoldJudge(
+                score, blocks, rule, sizes, cut, self.estimator, scorer, routed, get_config()
             )
-            shared = ranker, self.estimator, scorer, np.where(is_cut, 0, sizes), get_config()
             folds = run_tasks(
-                _score_fold,
-                ((matrix, labels, extras, *split, *shared) for split in splits),
+                judge.test_scores,
+                ((study, train, test) for train, test in splits),
                 total=len(splits),
                 label="Folds",
                 n_jobs=self.n_jobs,
                 verbose=self.verbose,
             )
-            self._store_results(sizes, is_cut, np.array(folds))
-            self.score_func_ = full.score_func_
-            self._store_tests(full._tests())
-            self._block_log_pvalues_ = full._block_log_pvalues_
-            self._store_support(ranking.support(sizes[self.best_index_]))
+            self._store_results(sizes, sizes == cut, np.array(folds))
+            self.score_func_ = resolved(score_func, study.target.kind)
+            self._store_options()
+            self._store_screening(screening)
+            self._store_support(screening.ranking().support(sizes[self.best_index_]))
         return self
 
-    def _ranker(self) -> SparseSignalSelector:
-        score_func = by_name(self.score_func)
-        if is_classifier(self.estimator) or is_regressor(self.estimator):
-            score_func = resolved(score_func, is_classifier(self.estimator))
+    def get_metadata_routing(self) -> Any:
+        """Return the routing of ``fit``'s arguments to the selector, `estimator` and `scoring`.
+
+        Returns
+        -------
+        MetadataRouter
+            See scikit-learn's metadata routing.
+        """
+        return model_router(self, self.estimator, self._scorer())
+
+    def _rule(self) -> Rule:
         fewest = 1 if self.min_features == "auto" else self.min_features
-        return SparseSignalSelector(
-            score_func,
-            alpha0=self.alpha0,
-            rule=self.rule,
-            weight=self.weight,
-            fdr=self.fdr,
-            min_features=check_integer("min_features, unless 'auto',", fewest, 1),
-            max_features=self.max_features,
-            nan_policy=self.nan_policy,
-        )
+        fewest = check_integer("min_features, unless 'auto',", fewest, 1)
+        return Rule(self.rule, self.alpha0, self.weight, self.fdr, fewest, self.max_features)
+
+    def _expected_kind(self) -> Kind | None:
+        if is_classifier(self.estimator):
+            return "classes"
+        return "numeric" if is_regressor(self.estimator) else None
+
+    def _for_scores(self, study: Study) -> Study:
+        if check_choice("groups_as", self.groups_as, _GROUP_ROLES) == "folds":
+            return replace(study, groups=None)
+        if self.groups_as == "auto":
+            way_out = "pass groups_as='folds'; if they are subjects, groups_as='subjects'"
+            warn_of_sites(study, _FEW_GROUPS, _MANY_ROWS, way_out)
+        return study
+
+    def _candidates(self, screening: Screening, rule: Rule, cut: int) -> Array:
+        if cut == 0:
+            raise ValueError(
+                "No feature can be kept: all are constant, or more than max_features share "
+                "the best p-value. Check X, or raise max_features."
+            )
+        ranking = screening.ranking()
+        foot = min(cut, round(ranking.n**0.5)) if self.min_features == "auto" else rule.fewest
+        return np.union1d(size_ladder(ranking, rule, foot), cut)
 
     def _scorer(self) -> Any:
         if isinstance(self.estimator, type) or not hasattr(self.estimator, "fit"):
@@ -229,16 +264,18 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
             raise ValueError("scoring must be a single metric, as it chooses the size.")
         probabilistic = is_classifier(self.estimator) and hasattr(self.estimator, "predict_proba")
         if self.scoring is None and probabilistic:
-            return _expected_balanced_accuracy
+            return expected_balanced_accuracy
         return check_scoring(self.estimator, self.scoring)
 
-    def _splitter(self, labels: Array, groups: Any) -> Any:
-        classifier = is_classifier(self.estimator)
+    def _split(self, study: Study) -> list[tuple[Array, Array]]:
+        classifier, labels = is_classifier(self.estimator), study.target.values
+        groups = None if study.groups is None else study.groups.encoding.codes
         if groups is not None and isinstance(self.cv, int | np.integer | None):
-            return (StratifiedGroupKFold if classifier else GroupKFold)(
-                5 if self.cv is None else self.cv
-            )
-        return check_cv(self.cv, labels, classifier=classifier)
+            grouped = StratifiedGroupKFold if classifier else GroupKFold
+            splitter = grouped(5 if self.cv is None else self.cv)
+        else:
+            splitter = check_cv(self.cv, labels, classifier=classifier)
+        return list(splitter.split(study.X, labels, groups))
 
     def _store_results(self, sizes: Array, is_cut: Array, scores: Array) -> None:
         if scores.size == 0 or not np.isfinite(scores).all():
@@ -262,39 +299,3 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = get_tags(self.estimator).input_tags.sparse
         return tags
-
-
-def _expected_balanced_accuracy(model: Any, X: Matrix, y: Array) -> float:
-    """Return the mean probability given to the true class, each class counting equally."""
-    of_truth = (model.predict_proba(X) * (y[:, None] == model.classes_)).sum(axis=1)
-    codes = encode(y)[1]
-    return float(np.mean(np.bincount(codes, of_truth) / np.bincount(codes)))
-
-
-def _score_fold(
-    X: Matrix,
-    y: Array,
-    extras: dict[str, Array],
-    train: Array,
-    test: Array,
-    ranker: SparseSignalSelector,
-    estimator: Any,
-    scorer: Any,
-    sizes: Array,
-    config: dict[str, Any],
-) -> list[float]:
-    """Score each size on one fold; the size 0 stands for the fold's own cut."""
-    with config_context(**config):
-        X_train, X_test = X[train], X[test]
-        fitted = clone(ranker).fit(X_train, y[train], **take_rows(extras, train))
-        ranking, rule = fitted._tests().ranking(), fitted._rule()
-        # Ties may leave a fold nothing within max_features; a model needs a column.
-        actual = [
-            rule.bound(ranking, s or fitted.n_selected_) or ranking.round_up(1) for s in sizes
-        ]
-        scores = {}
-        for size in dict.fromkeys(actual):
-            kept = np.flatnonzero(ranking.support(size)) if size else [0]
-            model = clone(estimator).fit(X_train[:, kept], y[train])
-            scores[size] = float(scorer(model, X_test[:, kept], y[test]))
-        return [scores[size] for size in actual]

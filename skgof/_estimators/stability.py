@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn import config_context, get_config
 from sklearn.base import clone
-from sklearn.utils.validation import has_fit_parameter
 
 from skgof._base.checks import check_integer, check_number, check_seed
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array, Seed
-from skgof._estimators.resampling import row_arguments, take_rows
-from skgof._estimators.selector_base import feature_index
-from skgof._study.matrix import read_matrix
-from skgof._study.target import encode, look_like_classes, read_labels
+from skgof._estimators.routing import take_arguments, take_rows, takes_groups
+from skgof._estimators.selector_base import RankedSelector
+from skgof._study.frames import as_plain_frame
+from skgof._study.matrix import read_table
+from skgof._study.nuisance import constant_within
+from skgof._study.study import Study, read_study
+from skgof._study.target import CLASSES_OR_NUMERIC
+
+_MAX_RESAMPLES = 10**5
 
 
 def selection_frequency(
@@ -30,6 +35,7 @@ def selection_frequency(
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: int = 0,
+    **params: Any,
 ) -> pd.DataFrame:
     """Refit a selector on random subsets of the rows, and count each feature's wins.
 
@@ -45,7 +51,7 @@ def selection_frequency(
     y : array-like of shape (n_samples,)
         Class labels or a numeric target.
     n_resamples : int, default=100
-        The number of subsets.
+        The number of subsets, at most 100,000.
     sample_fraction : float, default=0.5
         The share of the rows, or of the groups, in each subset.
     covariates : array-like or DataFrame, optional
@@ -58,6 +64,9 @@ def selection_frequency(
         Number of joblib workers.
     verbose : int, default=0
         Show a progress bar; needs the ``progress`` extra.
+    **params : dict
+        Passed to the selector's ``fit``, as ``sample_weight`` might be; those with an entry
+        per row are resampled too.
 
     Returns
     -------
@@ -78,45 +87,58 @@ def selection_frequency(
         raise ValueError(
             f"selector must have get_support, as SparseSignalSelector does; got {selector!r}."
         )
-    check_integer("n_resamples", n_resamples, 1)
+    if check_integer("n_resamples", n_resamples, 1) > _MAX_RESAMPLES:
+        raise ValueError(
+            f"n_resamples is limited to {_MAX_RESAMPLES:,}; got {n_resamples:,}. Lower it: "
+            "1,000 give a frequency to within 0.03."
+        )
     fraction = check_number("sample_fraction", sample_fraction)
-    matrix, columns = read_matrix(X, "omit", allow_dask=False)
-    labels, numeric = read_labels("y", y, matrix.shape[0])
-    extras = row_arguments(covariates, groups, len(labels))
-    distinct, codes = encode(labels)
-    strata = codes if not numeric or look_like_classes(distinct, len(labels)) else 0 * codes
-    units = extras.get("groups", np.arange(len(labels)))
-    if not has_fit_parameter(selector, "groups"):
-        extras.pop("groups", None)
-    subsets = _subsets(units, strata, fraction, n_resamples, check_seed(random_state))
-    data = X if hasattr(X, "columns") else matrix
-    target = y if isinstance(y, pd.Series) else labels
+    table = read_table(X, "omit", allow_dask=False)
+    study = read_study(table, y, CLASSES_OR_NUMERIC, covariates, groups)
+    if study.covariates:
+        each = [covariate.as_argument() for covariate in study.covariates]
+        params["covariates"] = pd.DataFrame(dict(enumerate(each)), table.row_labels)
+    if study.groups is not None and takes_groups(selector):
+        params["groups"] = study.groups.encoding.codes
+    data = as_plain_frame(X, "omit") if hasattr(X, "columns") else table.X
+    ours = isinstance(selector, RankedSelector)
+    labels = study.target.as_argument() if ours else study.target.variable.as_argument()
+    subsets = _subsets(study, fraction, n_resamples, check_seed(random_state))
     chosen = run_tasks(
         _select,
-        ((selector, data, target, extras, rows) for rows in subsets),
+        ((selector, data, labels, params, rows, get_config()) for rows in subsets),
         total=n_resamples,
         label="Resamples",
         n_jobs=n_jobs,
         verbose=verbose,
     )
-    count = np.bincount(np.concatenate(chosen), minlength=matrix.shape[1])
-    index = feature_index(columns.names if hasattr(X, "columns") else None, len(count))
-    return pd.DataFrame({"count": count, "frequency": count / n_resamples}, index=index)
+    count = np.bincount(np.concatenate(chosen), minlength=table.X.shape[1])
+    columns = {"count": count, "frequency": count / n_resamples}
+    return pd.DataFrame(columns, index=table.columns.index())
 
 
 def _subsets(
-    units: Array, strata: Array, fraction: float, count: int, rng: np.random.Generator
+    study: Study, fraction: float, count: int, rng: np.random.Generator
 ) -> Iterator[Array]:
-    """Yield row indices: a share of the units of each stratum, and at least two."""
-    of_unit = strata[np.unique(units, return_index=True)[1]]
-    if np.any(of_unit[units] != strata):
-        of_unit = 0 * of_unit
-    pools = [np.flatnonzero(of_unit == stratum) for stratum in np.unique(of_unit)]
+    """Yield row indices: a share of the subjects of each class, and at least two."""
+    n = study.X.shape[0]
+    subjects = np.arange(n) if study.groups is None else study.groups.encoding.codes
+    strata = np.zeros(subjects.max() + 1, int)
+    if study.target.kind == "classes":
+        codes = study.target.variable.encoding.codes
+        if constant_within(codes, subjects):
+            strata[subjects] = codes
+    pools = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
     for _ in range(count):
         drawn = [rng.permutation(pool)[: max(round(fraction * len(pool)), 2)] for pool in pools]
-        yield np.flatnonzero(np.isin(units, np.concatenate(drawn)))
+        yield np.flatnonzero(np.isin(subjects, np.concatenate(drawn)))
 
 
-def _select(selector: Any, X: Any, y: Any, extras: dict[str, Array], rows: Array) -> Array:
-    fitted = clone(selector).fit(take_rows(X, rows), take_rows(y, rows), **take_rows(extras, rows))
+def _select(
+    selector: Any, X: Any, y: Any, params: dict[str, Any], rows: Array, config: dict[str, Any]
+) -> Array:
+    with config_context(**config):
+        fitted = clone(selector).fit(
+            take_rows(X, rows), take_rows(y, rows), **take_arguments(params, rows, len(y))
+        )
     return fitted.get_support(indices=True)

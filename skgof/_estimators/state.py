@@ -2,49 +2,47 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from skgof._base.types import Array
-from skgof._scores.summaries import Scores
-
-#: Raise this, and convert older states in `__setstate__`, when stored attributes change.
-FORMAT_VERSION = 1
+from skgof._estimators.formats import FORMAT_VERSION, upgrade
+from skgof._scores.summaries import FeatureTests
+from skgof._screening.screening import Screening
 
 
 class StoredEstimator(BaseEstimator):
-    """Stores a test per feature, and pickles with its format version."""
+    """Stores a `Screening` as plain arrays, and pickles with its format version."""
 
-    def _store_tests(self, features: Scores, blocks: Scores | None = None) -> None:
-        self.scores_, self.log_pvalues_, self.tested_ = (
-            np.require(a, requirements="W")
-            for a in (features.statistic, features.log_p, features.tested)
-        )
-        self.pvalues_ = np.exp(self.log_pvalues_)
-        self._block_log_pvalues_ = None if blocks is None else blocks.log_p[blocks.tested]
+    #: The options that methods read after `fit`, and which `set_params` must not reach.
+    _options_fixed_by_fit: ClassVar[tuple[str, ...]] = ()
+    #: The options that format 1 lacks, with the values that give its results.
+    _options_since_format_1: ClassVar[dict[str, Any]] = {}
 
-    def _tests(self) -> Scores:
-        return Scores(self.scores_, self.log_pvalues_, self.tested_)
+    def _store_options(self) -> None:
+        self._fitted_options_ = {name: getattr(self, name) for name in self._options_fixed_by_fit}
 
-    def _counted_log_pvalues(self) -> Array:
-        """Return the log p-values that were ranked: of the tested features, or blocks."""
-        blocks = self._block_log_pvalues_
-        return self.log_pvalues_[self.tested_] if blocks is None else blocks
+    def _store_screening(self, screening: Screening) -> None:
+        features = screening.features
+        self.scores_ = np.require(features.statistic, requirements="W")
+        self.log_pvalues_ = np.require(features.log_p, requirements="W")
+        self.tested_ = np.require(features.tested, requirements="W")
+        self.pvalues_ = screening.pvalues
+        self._block_log_pvalues_ = screening.block_log_p
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_skgof_format": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("_skgof_format")
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"This {type(self).__name__} was stored in format {version}, and this release "
-                f"of skgof reads formats up to {FORMAT_VERSION}. Upgrade skgof."
-            )
-        super().__setstate__(state)
+        added, fixed = self._options_since_format_1, self._options_fixed_by_fit
+        super().__setstate__(upgrade(state, type(self).__name__, added, fixed))
+
+
+def stored_screening(estimator: StoredEstimator) -> Screening:
+    """Return the screening of a fitted estimator."""
+    features = FeatureTests(estimator.scores_, estimator.log_pvalues_, estimator.tested_)
+    return Screening(features, estimator._block_log_pvalues_)
 
 
 @contextmanager

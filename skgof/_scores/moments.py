@@ -4,21 +4,37 @@ All are moments of ``(X - origin) / unit``, so that offsets and units cost no di
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from skgof._base.types import Array, Matrix
 from skgof._scores.summaries import Columnwise, Partition, divide, repeated
 from skgof._study.columns import (
-    CANCELLATION,
-    Block,
     Columns,
-    careful_blocks,
+    Tile,
+    careful_tiles,
     half_difference,
     power_of_two,
-    quick_sums,
 )
-from skgof._study.target import indicators
+from skgof._study.nuisance import indicators
+from skgof._study.sums import CANCELLATION, quick_sums
+from skgof._study.target import Response
+
+#: Classes times features, each of which takes a mean.
+_MAX_CLASS_MEANS = 2 * 10**8
+
+
+class _Alignment(NamedTuple):
+    """A common origin and unit for two summaries."""
+
+    origin: Array
+    unit: Array
+    #: What each side's means are multiplied by.
+    mine: Array
+    theirs: Array
+    #: What is then added to the other side's.
+    shift: Array
 
 
 @dataclass
@@ -34,13 +50,12 @@ class _Moments(Columnwise):
         squares = np.atleast_2d(self.residual + self.mean**2)
         return self.unit * np.sqrt(squares.max(axis=0))
 
-    def _align(self, other: "_Moments") -> tuple[Array, Array, Array, Array, Array]:
-        """Return a common origin and unit, each side's factor, and the other's shift."""
+    def _align(self, other: "_Moments") -> _Alignment:
         mine, theirs = (np.atleast_2d(m.count).any(axis=0) for m in (self, other))
         half_shift = half_difference(other.origin, self.origin) * (mine & theirs)
         unit = power_of_two(np.max([self._extent(), other._extent(), np.abs(half_shift)], axis=0))
         origin = np.where(mine, self.origin, other.origin)
-        return origin, unit, self.unit / unit, other.unit / unit, half_shift / unit * 2
+        return _Alignment(origin, unit, self.unit / unit, other.unit / unit, half_shift / unit * 2)
 
 
 @dataclass
@@ -52,7 +67,9 @@ class ClassMoments(_Moments):
         cls, X: Matrix, codes: Array, n_classes: int, columns: Columns, pooled: bool = True
     ) -> "ClassMoments":
         """Summarise X for the classes coded 0 to ``n_classes - 1``."""
-        member, (n, p) = indicators(codes, n_classes), X.shape
+        n, p = X.shape
+        check_class_count(n_classes, p)
+        member = indicators(codes, n_classes)
         count, pools = member.sum(axis=1), np.ones((1, n)) if pooled else member
         origin, mean, squares, hard = quick_sums(X, member, pools)
         mean /= np.maximum(count, 1)[:, None]
@@ -64,17 +81,17 @@ class ClassMoments(_Moments):
             residual[count == 1] = squares[count == 1] = 0
         hard |= (residual < squares).any(axis=0)
         moments = cls(origin, repeated(1.0, p), repeated(count, p), mean, residual)
-        for indices, block in careful_blocks(X, hard, columns):
-            moments.put(indices, cls._read_block(block, codes, member, pools))
+        for indices, tile in careful_tiles(X, hard, columns):
+            moments.put(indices, cls._read_tile(tile, codes, member, pools))
         return moments
 
     @classmethod
-    def _read_block(cls, block: Block, codes: Array, member: Array, pools: Array) -> "ClassMoments":
-        count = member @ block.present
-        mean = divide(member @ block.values, count)
-        mean += divide(member @ ((block.values - mean[codes]) * block.present), count)
-        residual = pools @ ((block.values - mean[codes]) * block.present) ** 2
-        return cls(block.origin, block.unit, count, mean, residual)
+    def _read_tile(cls, tile: Tile, codes: Array, member: Array, pools: Array) -> "ClassMoments":
+        count = member @ tile.present
+        mean = divide(member @ tile.values, count)
+        mean += divide(member @ ((tile.values - mean[codes]) * tile.present), count)
+        residual = pools @ ((tile.values - mean[codes]) * tile.present) ** 2
+        return cls(tile.origin, tile.unit, count, mean, residual)
 
     def spread(self, rows: Array, like: "ClassMoments") -> "ClassMoments":
         """Move the classes to `rows` among those of `like`, the others being empty."""
@@ -127,21 +144,21 @@ class LineMoments(_Moments):
         hard |= residual < CANCELLATION * total
         unit, count, y_means, y_spread = (repeated(v, p) for v in (1.0, n * 1.0, y_mean, y_squares))
         moments = cls(origin, unit, count, mean, residual, slope, y_means, y_spread)
-        for indices, block in careful_blocks(X, hard, columns):
-            moments.put(indices, cls._read_block(block, y))
+        for indices, tile in careful_tiles(X, hard, columns):
+            moments.put(indices, cls._read_tile(tile, y))
         return moments
 
     @classmethod
-    def _read_block(cls, block: Block, y: Array) -> "LineMoments":
-        count = block.present.sum(axis=0) * 1.0
-        y_first = y[block.present.argmax(axis=0)]
-        y_mean = y_first + divide(((y[:, None] - y_first) * block.present).sum(axis=0), count)
-        mean = divide(block.values.sum(axis=0), count)
-        dx, dy = (block.values - mean) * block.present, (y[:, None] - y_mean) * block.present
+    def _read_tile(cls, tile: Tile, y: Array) -> "LineMoments":
+        count = tile.present.sum(axis=0) * 1.0
+        y_first = y[tile.present.argmax(axis=0)]
+        y_mean = y_first + divide(((y[:, None] - y_first) * tile.present).sum(axis=0), count)
+        mean = divide(tile.values.sum(axis=0), count)
+        dx, dy = (tile.values - mean) * tile.present, (y[:, None] - y_mean) * tile.present
         y_squares = (dy * dy).sum(axis=0)
         slope = divide((dx * dy).sum(axis=0), y_squares)
         residual = ((dx - slope * dy) ** 2).sum(axis=0)
-        return cls(block.origin, block.unit, count, mean, residual, slope, y_mean, y_squares)
+        return cls(tile.origin, tile.unit, count, mean, residual, slope, y_mean, y_squares)
 
     def _extent(self) -> Array:
         return super()._extent() + self.unit * np.abs(self.slope) * np.sqrt(self.y_squares)
@@ -174,3 +191,22 @@ class LineMoments(_Moments):
         return Partition(
             explained, self.residual, np.sign(self.y_squares), self.count - 2, self.unit
         )
+
+
+def check_class_count(n_classes: int, n_features: int) -> None:
+    """Refuse more class means than memory can be expected to hold."""
+    if n_classes * n_features > _MAX_CLASS_MEANS:
+        raise ValueError(
+            f"y has {n_classes:,} classes and X has {n_features:,} features; their product is "
+            f"limited to {_MAX_CLASS_MEANS:,}. Merge classes, screen the features in parts, or "
+            "pass score_func='pearson' if y is a quantity."
+        )
+
+
+def read_moments(
+    X: Matrix, response: Response, columns: Columns, pooled: bool = True
+) -> ClassMoments | LineMoments:
+    """Summarise X by class, or by its regression on a quantity."""
+    if response.n_classes is None:
+        return LineMoments.read(X, response.values, columns)
+    return ClassMoments.read(X, response.values, response.n_classes, columns, pooled)

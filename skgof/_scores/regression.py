@@ -1,51 +1,113 @@
 """What the target explains of each column, after covariates."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.summaries import Partition, repeated
-from skgof._study.columns import CANCELLATION, Block, Columns, careful_blocks, quick_sums
-from skgof._study.design import RANK_TOLERANCE, Design
+from skgof._scores.moments import check_class_count
+from skgof._scores.summaries import Partition, divide, repeated
+from skgof._study.columns import TILE, Columns, Tile, careful_tiles
+from skgof._study.design import Design
+from skgof._study.nuisance import RANK_TOLERANCE, Nuisance, indicators
+from skgof._study.sums import CANCELLATION, quick_sums
 
 #: What a projection leaves of a column that lies in its span.
 _LEFTOVER = 1e-24
+#: Up to this many levels, their sums are taken in the same pass as all others.
+_FEW_LEVELS = 16
 
 
 def adjusted_partition(X: Matrix, design: Design, columns: Columns) -> Partition:
     """Return the sums of squares of the partial F test."""
-    (n, p), known = X.shape, len(design.baseline)
-    model = np.vstack([design.baseline, design.effect])
-    _, parts, (total,), hard = quick_sums(X, model, np.ones((1, n)))
+    (n, p), nuisance, effect = X.shape, design.nuisance, design.effect
+    check_class_count(len(effect), p)
+    model = [effect, nuisance.rows]
+    few_levels = len(nuisance.counts) <= _FEW_LEVELS
+    if few_levels:
+        model.append(indicators(nuisance.levels) / np.sqrt(nuisance.counts)[:, None])
+    origin, parts, (total,), hard = quick_sums(X, np.vstack(model), np.ones((1, n)))
     parts **= 2
     residual = total - parts.sum(axis=0)
+    if not few_levels:
+        residual -= np.where(hard, 0, _level_squares(X, origin, nuisance))
     hard |= residual < CANCELLATION * total
-    constants = (repeated(v * 1.0, p) for v in (len(model) - known, n - len(model), 1))
-    result = Partition(parts[known:].sum(axis=0), residual, *constants)
-    for indices, block in careful_blocks(X, hard, columns):
-        result.put(indices, _read_block(block, model, known))
+    result = Partition(
+        explained=parts[: len(effect)].sum(axis=0),
+        residual=residual,
+        df_explained=repeated(float(len(effect)), p),
+        df_residual=repeated(float(design.df_residual), p),
+        unit=repeated(1.0, p),
+    )
+    for indices, tile in careful_tiles(X, hard, columns):
+        result.put(indices, _read_tile(tile, design))
     return result
 
 
-def _read_block(block: Block, model: Array, known: int) -> Partition:
-    (null, null_rank), (full, rank) = _residuals(block, model[:known]), _residuals(block, model)
-    noise = _LEFTOVER * (block.values**2).sum(axis=0)
-    explained, residual = (((r * r).sum(axis=0)) for r in (null - full, full))
-    df = rank - null_rank, block.present.sum(axis=0) - rank
+def _level_squares(X: Matrix, origin: Array, nuisance: Nuisance) -> Array:
+    """Return the squares of ``X - origin`` that the means of the levels explain."""
+    weights = 1 / nuisance.counts
+    with np.errstate(all="ignore"):
+        if sparse.issparse(X):
+            return weights @ (nuisance.membership @ X).power(2)
+        width = max(TILE // X.shape[0], 16)
+        shift = origin.astype(np.result_type(origin, np.float64))
+        strips = (slice(left, left + width) for left in range(0, X.shape[1], width))
+        sums = (nuisance.membership @ (X[:, part] - shift[part]) for part in strips)
+        return np.concatenate([weights @ part**2 for part in sums]).astype(float)
+
+
+class Residuals(NamedTuple):
+    """What a model leaves of each column on the rows that it has, and the model's rank there."""
+
+    values: Array
+    rank: Array
+
+
+def _read_tile(tile: Tile, design: Design) -> Partition:
+    nuisance = design.nuisance
+    null = residuals(tile, nuisance)
+    full = residuals(tile, Nuisance(nuisance.levels, np.vstack([nuisance.rows, design.effect])))
+    noise = _LEFTOVER * (tile.values**2).sum(axis=0)
+    explained = ((null.values - full.values) ** 2).sum(axis=0)
+    residual = (full.values**2).sum(axis=0)
     return Partition(
-        explained * (explained > noise), residual * (residual > noise), *df, block.unit
+        explained=np.where(explained > noise, explained, 0),
+        residual=np.where(residual > noise, residual, 0),
+        df_explained=full.rank - null.rank,
+        df_residual=tile.present.sum(axis=0) - full.rank,
+        unit=tile.unit,
     )
 
 
-def _residuals(block: Block, model: Array) -> tuple[Array, Array]:
-    """Return each column's residuals on its own rows, and the model's rank there."""
-    residuals = block.values - model.T @ (model @ block.values)
-    rank = np.full(block.values.shape[1], float(len(model)))
-    partial = np.flatnonzero(~block.present.all(axis=0))
-    for part in np.array_split(partial, max(len(partial) * model.size // 2**20, 1)):
-        own_rows = model * block.present.T[part, None]
+def residuals(tile: Tile, model: Nuisance) -> Residuals:
+    """Fit the model to each column of a tile; a missing value leaves 0."""
+    values = model.remove(tile.values.T)
+    rank = np.full(len(values), float(model.rank))
+    gappy = np.flatnonzero(~tile.present.all(axis=0))
+    step = max(2**20 // (model.rows.size + len(model.levels)), 1)
+    for start in range(0, len(gappy), step):
+        part = gappy[start : start + step]
+        values[part], rank[part] = _fit_on_own_rows(
+            tile.values[:, part], tile.present[:, part], model
+        )
+    return Residuals(values.T, rank)
+
+
+def _fit_on_own_rows(values: Array, present: Array, model: Nuisance) -> Residuals:
+    """Return a row of residuals for each column, none of which has all samples."""
+    counts = model.membership @ present
+
+    def centre(vectors: Array) -> Array:
+        means = divide(model.membership @ (vectors * present), counts)
+        return ((vectors - means[model.levels]) * present).T
+
+    left, rank = centre(values), np.count_nonzero(counts, axis=0)
+    if len(model.rows):
+        own_rows = np.stack([centre(row[:, None]) for row in model.rows], axis=1)
         _, sizes, basis = np.linalg.svd(own_rows, full_matrices=False)
         basis *= sizes[..., None] > RANK_TOLERANCE
-        values = block.values.T[part, :, None]
-        residuals[:, part] = (values - basis.transpose(0, 2, 1) @ (basis @ values))[..., 0].T
-        rank[part] = (sizes > RANK_TOLERANCE).sum(axis=1)
-    return residuals, rank
+        left = left - np.einsum("jk,jki->ji", np.einsum("jki,ji->jk", basis, left), basis)
+        rank = rank + np.count_nonzero(sizes > RANK_TOLERANCE, axis=1)
+    return Residuals(left, rank)

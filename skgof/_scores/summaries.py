@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.pvalues import SCALES, PValues
+from skgof._inference.pvalues import PValues
 from skgof._inference.ranking import Ranking
+from skgof._inference.scales import SCALES
 from skgof._study.columns import ROUNDING
 
 Summary = TypeVar("Summary", bound="Columnwise")
@@ -71,7 +72,7 @@ def divide(a: Array, b: Array | float) -> Array:
 
 
 @dataclass
-class Scores(Columnwise):
+class FeatureTests(Columnwise):
     """A test per column. An untested column, such as a constant one, has p = 1."""
 
     statistic: Array
@@ -87,6 +88,11 @@ class Scores(Columnwise):
     def ranking(self) -> Ranking:
         """Return the ranking, in which p-values that differ only by rounding are tied."""
         return Ranking(self.as_pvalues(), tolerance=1e-10)
+
+
+def rank_log_pvalues(log_p: Array) -> Ranking:
+    """Rank computed log p-values, all of which count."""
+    return FeatureTests(log_p, log_p, np.ones(len(log_p), bool)).ranking()
 
 
 @dataclass

@@ -1,7 +1,6 @@
 """Scoring a Dask array where its chunks are. Only summaries travel."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -9,12 +8,15 @@ import numpy as np
 
 from skgof._base.checks import import_extra
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Rescoring, Shuffles
-from skgof._scores.catalog import SCORES, Score
+from skgof._inference.permutation import Orders, PermutedKeys
+from skgof._scores.moments import check_class_count, read_moments
+from skgof._scores.score import Score
 from skgof._scores.summaries import join
-from skgof._screening.scorer import Scorer
+from skgof._screening.scored import Scored, ScoredInMemory
 from skgof._study.columns import Columns
 from skgof._study.design import Design
+from skgof._study.matrix import read_chunk
+from skgof._study.target import Response
 
 _MERGED_AT_ONCE = 8
 _BATCH_BYTES = 2**26
@@ -39,20 +41,25 @@ def _merge(first: Any, *others: Any) -> Any:
     return first
 
 
-def merged_moments(score: Score, X: Matrix, design: Design, columns: Columns) -> Any:
-    """Summarise each chunk, and merge the summaries down each strip of columns."""
+def _chunk_moments(chunk: Any, response: Response, columns: Columns, pooled: bool) -> Any:
+    return read_moments(read_chunk(chunk), response, columns, pooled)
+
+
+def merged_moments(X: Matrix, response: Response, columns: Columns, pooled: bool) -> Any:
+    """Take the moments of each chunk, and merge them down each strip of columns."""
+    check_class_count(response.n_classes or 1, X.shape[1])
     delayed, chunks = _dask().delayed, X.to_delayed()
-    designs = {}
-    for i, rows in enumerate(_spans(X.chunks[0])):
-        if rows.stop > rows.start:
-            own = {k: getattr(design, k)[rows] for k in ("labels", "values")}
-            designs[i] = _opaque(replace(design, shuffles=Shuffles(np.empty(0)), **own))
+    responses = {
+        i: _opaque(response.take(rows))
+        for i, rows in enumerate(_spans(X.chunks[0]))
+        if rows.stop > rows.start
+    }
     strips = []
     for j, part in enumerate(_spans(X.chunks[1])):
         if part.stop == part.start:
             continue
-        names = _opaque(columns[part])
-        level = [delayed(score.summarize)(chunks[i, j], own, names) for i, own in designs.items()]
+        names, read = _opaque(columns[part]), delayed(_chunk_moments)
+        level = [read(chunks[i, j], own, names, pooled) for i, own in responses.items()]
         while len(level) > 1:
             starts = range(0, len(level), _MERGED_AT_ONCE)
             level = [delayed(_merge)(*level[k : k + _MERGED_AT_ONCE]) for k in starts]
@@ -60,52 +67,55 @@ def merged_moments(score: Score, X: Matrix, design: Design, columns: Columns) ->
     return join(_dask().compute(*strips))
 
 
-def _panel_summary(X: Array, columns: Columns, score: Score, design: Design) -> Any:
-    return score.summarize(score.read(X, design, columns), design, columns)
+def _panel_summary(X: Matrix, columns: Columns, score: Score, design: Design) -> Any:
+    return score.summary(score.read(read_chunk(X), design, columns), design, columns)
 
 
-def _panel_log_p(X: Array, columns: Columns, score: Score, design: Design, orders: Array) -> Array:
-    rescoring = Scorer(score, X, design, columns).permuted()
-    return np.vstack([np.array(rescoring.scale.log_p(keys)) for keys in rescoring.keys(orders, 1)])
+def _panel_log_p(
+    X: Matrix, columns: Columns, score: Score, design: Design, orders: Orders
+) -> Array:
+    permuted = ScoredInMemory(score, read_chunk(X), design, columns).permuted()
+    return np.vstack([np.array(permuted.scale.log_p(keys)) for keys in permuted.keys(orders, 1)])
 
 
-class ChunkedScorer(Scorer):
-    """Scores a Dask array. Work that needs whole columns first rechunks it into panels."""
+class ScoredOnDask(Scored):
+    """The columns of a Dask array. Work that needs whole columns rechunks it into panels."""
 
-    def _observe(self, X: Matrix) -> None:
-        if self.score not in SCORES.values():
+    def __init__(self, score: Score, X: Matrix, design: Design, columns: Columns) -> None:
+        if score.dask == "no":
             raise ValueError(
-                "A callable score_func cannot be applied to a Dask array chunk by chunk. "
-                "Name a built-in score, or pass X.compute()."
+                f"score_func={score.name!r}, like any callable score_func, cannot be applied to "
+                "a Dask array chunk by chunk. Name another score, or pass X.compute()."
             )
-        self._data, design = X, self.design
-        if self.score.merges and design.nuisance is None and design.cells is None:
-            self.summary = merged_moments(self.score, X, design, self.columns)
+        super().__init__(score, design, columns)
+        self.X = X
+        if score.streams and not design.adjusted and design.cells is None:
+            self.summary = merged_moments(X, design.response, columns, score.pooled)
         else:
-            self.summary = join(self._on_panels(_panel_summary))
-        self.tests = self.score.finish(self.summary)
+            self.summary = join(self.on_panels(_panel_summary))
+        self.tests = score.finish(self.summary)
 
-    def _on_panels(self, function: Any, *args: Any) -> Any:
-        X = self._data
+    def on_panels(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Compute ``function(panel, columns, score, design, *arguments)`` for each panel."""
+        X = self.X
         width = max(int(np.prod(X.chunksize)) // X.shape[0], 1)
         panels = X.rechunk((-1, width))
-        shared = [_opaque(value) for value in (self.score, self.design, *args)]
+        shared = [_opaque(value) for value in (self.score, self.design, *arguments)]
         tasks = [
             _dask().delayed(function)(panel, _opaque(self.columns[part]), *shared)
             for panel, part in zip(panels.to_delayed()[0], _spans(panels.chunks[1]), strict=True)
         ]
         return _dask().compute(*tasks)
 
-    def permuted(self) -> Rescoring:
-        """Return the way to score the panels under other row orders."""
-        if self.score == SCORES["moderated"]:
+    def permuted(self) -> PermutedKeys:
+        """Score each panel under a batch of orders."""
+        if self.score.dask != "permuted":
             raise ValueError(
-                "score_func='moderated' pools all columns, so it cannot be permuted chunk by "
-                "chunk on a Dask array. Use 'anova', or pass X.compute()."
+                f"score_func={self.score.name!r} pools all columns, so it cannot be permuted "
+                "chunk by chunk on a Dask array. Use 'anova', or pass X.compute()."
             )
-        return Rescoring(self._rescore)
+        return PermutedKeys(self._in_batches)
 
-    def _rescore(self, orders: Array, level: float) -> Iterator[Array]:
-        size = max(_BATCH_BYTES // (8 * self.tests.width), 1)
-        for start in range(0, len(orders), size):
-            yield np.hstack(self._on_panels(_panel_log_p, orders[start : start + size]))
+    def _in_batches(self, orders: Orders, level: float) -> Iterator[Array]:
+        for batch in orders.batches(max(_BATCH_BYTES // (8 * self.tests.width), 1)):
+            yield np.hstack(self.on_panels(_panel_log_p, batch))

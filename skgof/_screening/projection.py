@@ -3,48 +3,25 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
-from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
-from skgof._inference.pvalues import Scale
+from skgof._inference.permutation import Orders
+from skgof._inference.scales import Scale
 from skgof._inference.tails import sift
-from skgof._scores.f_tests import FTail
 from skgof._scores.summaries import Partition, divide
-from skgof._study.columns import TILE, Block, dense_blocks
+from skgof._study.columns import TILE, Tile, dense_tiles
 from skgof._study.design import Design
 
 _SMALLEST_BATCH_BYTES = 3 * 10**6
 _SHARE_OF_X = 0.035
 _FEW_ORDERS = 24
-#: A share of variance that a matrix product cannot tell from zero.
-_UNRESOLVED = 1e-11
 
 
 def batch_size(X: Matrix, bytes_each: float) -> int:
     """Return how many permutations to hold at once: a small share of X's memory."""
     nbytes = X.data.nbytes * 4 if sparse.issparse(X) else X.nbytes
     return max(int(max(_SHARE_OF_X * nbytes, _SMALLEST_BATCH_BYTES) // bytes_each), 1)
-
-
-def f_scale(df1: float, df2: float) -> Scale:
-    """Return the scale of the keys ``-r^2`` under the F law."""
-    tail = FTail(df1, df2)
-
-    def log_p(keys: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            return tail(np.log1p(np.where(keys < _UNRESOLVED - 1, -1, keys)))
-
-    return Scale(0, 1, np.negative, log_p, lambda p: -special.betainccinv(df1 / 2, df2 / 2, p))
-
-
-def kruskal_scale(df: float, n: int) -> Scale:
-    """Return the scale of the keys ``-r^2`` of ranks, under the chi-square law."""
-
-    def log_p(keys: Array) -> Array:
-        return log_chi2_sf(keys * (1 - n), df)
-
-    return Scale(0, 1, np.negative, log_p, lambda p: special.chdtri(df, p) / (1 - n))
 
 
 class Projection:
@@ -60,7 +37,7 @@ class Projection:
         self._shifted = drowned | (part.tested & (part.unit != 1))
         self._unit = part.unit
 
-    def __call__(self, orders: Array, level: float) -> Iterator[Array]:
+    def __call__(self, orders: Orders, level: float) -> Iterator[Array]:
         """Yield the keys, or at least those up to p = `level`, a row per order."""
         X, d = self._X, len(self._design.effect)
         size = batch_size(X, 8 * X.shape[1] * (d + (d > 1)))
@@ -79,9 +56,9 @@ class Projection:
             else:
                 yield from _rows([sift(keys, cutoff) for keys in strips])
 
-    def _batches(self, orders: Array, size: int) -> Iterator[Array]:
-        for batch in np.array_split(orders, -(-len(orders) // size)):
-            yield self._design.effects(batch).reshape(-1, orders.shape[1])
+    def _batches(self, orders: Orders, size: int) -> Iterator[Array]:
+        for batch in orders.batches(size):
+            yield self._design.effects(batch).reshape(-1, self._design.n)
 
     def _keys(self, effects: Array, part: slice, out: Array | None = None) -> Array:
         X = self._X if sparse.issparse(self._X) else self._X[:, part]
@@ -90,9 +67,9 @@ class Projection:
                 keys = effects @ X
             else:
                 keys = np.matmul(effects, X.astype(float, copy=False), out=out)
-        for indices, raw in dense_blocks(X, np.flatnonzero(self._shifted[part])):
-            block = Block.read(raw)
-            keys[:, indices] = (effects @ block.values) * (block.unit / self._unit[part][indices])
+        for indices, raw in dense_tiles(X, np.flatnonzero(self._shifted[part])):
+            tile = Tile.read(raw)
+            keys[:, indices] = (effects @ tile.values) * (tile.unit / self._unit[part][indices])
         keys *= keys
         if len(self._design.effect) > 1:
             keys = keys.reshape(-1, len(self._design.effect), keys.shape[1]).sum(axis=1)

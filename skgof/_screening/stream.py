@@ -1,20 +1,26 @@
 """Scores from rows that arrive in batches."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Shuffles
-from skgof._scores.catalog import SCORES, wants_classes
-from skgof._scores.moments import ClassMoments, LineMoments
-from skgof._scores.summaries import Scores
+from skgof._base.types import Array
+from skgof._scores.catalog import SCORES
+from skgof._scores.moments import ClassMoments, LineMoments, read_moments
+from skgof._scores.score import Score
+from skgof._scores.summaries import FeatureTests, repeated
 from skgof._screening.chunked import merged_moments
-from skgof._study.columns import Columns
-from skgof._study.design import Design
-from skgof._study.matrix import is_dask
-from skgof._study.target import encode, may_be_classes, numeric_frame, read_labels, rescale
+from skgof._screening.scored import Scored
+from skgof._study.matrix import Table, is_dask
+from skgof._study.suspicious import warn_of_suspicious_values
+from skgof._study.target import Frame, Kind, Response, choose_kind
+from skgof._study.variables import Variable, encode, may_be_classes
+
+#: How ``y`` has been read so far. Whether whole numbers are classes shows only with enough
+#: of them, so "either" keeps both kinds of moments. With too many distinct ones it becomes
+#: "counting", which keeps the labels, but no longer the moments of each.
+Reading: TypeAlias = Literal["unread", "classes", "numeric", "either", "counting"]
 
 _MAX_TENTATIVE_CLASSES = 256
 _MIXED_LABELS = "y mixes numbers and categories across batches; keep one type of label."
@@ -22,97 +28,135 @@ _MIXED_LABELS = "y mixes numbers and categories across batches; keep one type of
 
 @dataclass(frozen=True)
 class Stream:
-    """The moments of all rows so far.
+    """The moments of all rows so far."""
 
-    Whether whole numbers are classes shows only with enough of them, so both kinds of
-    moments are kept for as long as either may be needed.
-    """
-
-    score_func: str
+    score: Score
+    reading: Reading = "unread"
     n: int = 0
-    #: The distinct labels; None once they cannot be classes.
     distinct: Array | None = None
     by_class: ClassMoments | None = None
-    frame: tuple[Array, Array] | None = None
+    frame: Frame | None = None
     by_line: LineMoments | None = None
 
     @classmethod
-    def after_fit(cls, score_func: str, design: Design, summary: Any) -> "Stream | None":
-        """Return the stream that continues a fit, if its summary allows one."""
-        n = len(design.values)
-        if design.cells is None and isinstance(summary, ClassMoments):
-            return cls(score_func, n, design.classes, summary)
-        if design.cells is None and isinstance(summary, LineMoments):
-            return cls(score_func, n, frame=design.frame, by_line=summary)
-        return None
+    def after_fit(cls, scored: Scored) -> "Stream | None":
+        """Return the stream that continues a fit, if its score and design allow one."""
+        score, design = scored.score, scored.design
+        plain = not design.adjusted and design.cells is None and scored.blocks is None
+        if not (score.streams and plain):
+            return None
+        if design.target.kind == "numeric":
+            return cls(score, "numeric", design.n, frame=design.frame, by_line=scored.summary)
+        classes = design.target.variable.encoding.distinct
+        return cls(score, "classes", design.n, classes, scored.summary)
 
-    def to_state(self) -> dict[str, Any]:
-        """Return plain dicts and arrays, so that a pickle names no private class."""
-        moments = {k: vars(v) for k, v in vars(self).items() if k.startswith("by_") and v}
-        return vars(self) | moments
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Stream":
-        """Undo `to_state`."""
-        kinds = {"by_class": ClassMoments, "by_line": LineMoments}
-        return cls(**state | {k: kind(**state[k]) for k, kind in kinds.items() if state[k]})
-
-    def add(self, X: Matrix, y: Any, columns: Columns) -> "Stream":
+    def add(self, table: Table, y: Variable) -> "Stream":
         """Return the stream with one more batch."""
-        labels, numeric = read_labels("y", y, X.shape[0])
-        target, first = SCORES[self.score_func].target, self.n == 0
-        new = Stream(self.score_func, self.n + len(labels))
-        if self.by_line or (first and numeric and target != "classes"):
-            if not numeric:
-                raise ValueError(_MIXED_LABELS)
-            frame = self.frame or numeric_frame(labels)
-            line = self._read(X, columns, labels, None, rescale(labels, frame))
-            line = self.by_line.merge(line) if self.by_line else line
-            new = replace(new, frame=frame, by_line=line)
-        if self.distinct is not None or (first and (target != "numeric" or not numeric)):
-            return self._add_classes(new, X, columns, labels, undecided=numeric and target is None)
-        return new
+        reading = self._first_reading(y) if self.reading == "unread" else self.reading
+        new = Stream(self.score, reading, self.n + len(y.values))
+        if reading != "classes":
+            new = self._add_line(new, table, y)
+        return new if reading == "numeric" else self._add_classes(new, table, y)
 
-    def _add_classes(
-        self, new: "Stream", X: Matrix, columns: Columns, labels: Array, undecided: bool
-    ) -> "Stream":
-        known = labels[:0] if self.distinct is None else self.distinct
-        if (known.dtype.kind in "biuf") != (labels.dtype.kind in "biuf"):
+    def _first_reading(self, y: Variable) -> Reading:
+        if not y.numeric or "numeric" not in self.score.targets:
+            return "classes"
+        return "either" if "classes" in self.score.targets else "numeric"
+
+    def _add_line(self, new: "Stream", table: Table, y: Variable) -> "Stream":
+        if not y.numeric:
             raise ValueError(_MIXED_LABELS)
-        distinct, codes = encode(np.concatenate([known, labels]))
+        frame = self.frame or Frame.around(y.values)
+        line = self._moments(table, Response(frame.express(y.values)))
+        return replace(new, frame=frame, by_line=self.by_line.merge(line) if self.by_line else line)
+
+    def _add_classes(self, new: "Stream", table: Table, y: Variable) -> "Stream":
+        known = y.values[:0] if self.distinct is None else self.distinct
+        if (known.dtype.kind in "biuf") != (y.values.dtype.kind in "biuf"):
+            raise ValueError(_MIXED_LABELS)
+        distinct, codes = encode(np.concatenate([known, y.values]))
+        undecided = y.numeric and {"classes", "numeric"} <= set(self.score.targets)
         if undecided and not may_be_classes(distinct):
-            if new.by_line is None:
+            if new.reading == "classes":
                 raise ValueError(
                     "y was read as classes so far, and now has fractional values. Start "
                     "again with score_func='pearson'."
                 )
-            return new
-        if new.by_line and len(distinct) > _MAX_TENTATIVE_CLASSES:
-            return replace(new, distinct=distinct)
-        moments = self._read(X, columns, labels, distinct, codes[len(known) :])
+            return replace(new, reading="numeric")
+        if len(distinct) > len(known):
+            warn_of_suspicious_values(replace(y, values=np.concatenate([known, y.values])))
+        if new.reading != "classes" and len(distinct) > _MAX_TENTATIVE_CLASSES:
+            return replace(new, reading="counting", distinct=distinct)
+        moments = self._moments(table, Response(codes[len(known) :], len(distinct)))
         if self.by_class:
             moments = self.by_class.spread(codes[: len(known)], moments).merge(moments)
         return replace(new, distinct=distinct, by_class=moments)
 
-    def _read(
-        self, X: Matrix, columns: Columns, labels: Array, classes: Array | None, values: Array
-    ) -> Any:
-        score = SCORES[self.score_func]
-        design = Design(labels, classes, values, None, Shuffles(np.empty(0)))
-        if is_dask(X):
-            return merged_moments(score, X, design, columns)
-        return score.summarize(X, design, columns)
+    def _moments(self, table: Table, response: Response) -> Any:
+        read = merged_moments if is_dask(table.X) else read_moments
+        return read(table.X, response, table.columns, self.score.pooled)
 
-    def scores(self) -> tuple[Scores, bool]:
-        """Return the tests so far, and whether y is read as classes."""
-        score_func, numeric = self.score_func, self.by_line is not None
-        as_classes = self.distinct is not None and wants_classes(
-            score_func, self.distinct, self.n, numeric
-        )
-        moments = self.by_class if as_classes else self.by_line
-        if moments is None:
+    @property
+    def kind(self) -> Kind:
+        """What ``y`` is, on the evidence so far."""
+        if self.distinct is None:
+            return "numeric"
+        return choose_kind(self.score.targets, self.distinct, self.n, self.reading != "classes")
+
+    def tests(self) -> FeatureTests:
+        """Return the tests of the rows so far."""
+        if self.kind == "classes" and self.reading == "counting":
             raise ValueError(
                 f"y has over {_MAX_TENTATIVE_CLASSES} whole-number values that may be classes or "
                 "a quantity. Say which, with score_func='anova' or 'pearson'."
             )
-        return SCORES[score_func].finish(moments), as_classes
+        return self.score.finish(self.by_class if self.kind == "classes" else self.by_line)
+
+    def to_state(self) -> dict[str, Any]:
+        """Return plain dicts and arrays, so that a pickle names no private class."""
+        return vars(self) | {
+            "score": self.score.name,
+            "frame": self.frame and tuple(self.frame),
+            "by_class": self.by_class and _pack_all(self.by_class),
+            "by_line": self.by_line and _pack_all(self.by_line),
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Stream":
+        """Undo `to_state`."""
+        rebuilt: dict[str, Any] = {
+            "score": SCORES[state["score"]],
+            "frame": state["frame"] and Frame(*state["frame"]),
+            "by_class": state["by_class"] and ClassMoments(**_unpack_all(state["by_class"])),
+            "by_line": state["by_line"] and LineMoments(**_unpack_all(state["by_line"])),
+        }
+        return cls(**state | rebuilt)
+
+
+def _pack_all(moments: ClassMoments | LineMoments) -> dict[str, Any]:
+    return {name: _pack(field) for name, field in vars(moments).items()}
+
+
+def _pack(field: Array) -> Any:
+    """Store a field that is alike in all columns once, and of many rows only the non-zeros."""
+    many_rows = field.ndim == 2 and len(field) > 2
+    if field.strides[-1] == 0 or (many_rows and np.all(field == field[:, :1])):
+        return {"column": field[..., 0].copy(), "width": field.shape[-1]}
+    if many_rows and np.count_nonzero(field) < field.size / 4:
+        places = np.flatnonzero(field)
+        return {"places": places, "values": field.flat[places], "shape": field.shape}
+    return field
+
+
+def _unpack_all(fields: dict[str, Any]) -> dict[str, Array]:
+    return {name: _unpack(packed) for name, packed in fields.items()}
+
+
+def _unpack(packed: Any) -> Array:
+    if isinstance(packed, np.ndarray):
+        return packed
+    if "column" in packed:
+        return repeated(packed["column"], packed["width"])
+    field = np.zeros(packed["shape"])
+    field.flat[packed["places"]] = packed["values"]
+    return field

@@ -5,13 +5,12 @@ from scipy import sparse
 
 from skgof._base.types import Array, Matrix
 from skgof._study.columns import (
-    CANCELLATION,
-    Block,
     Columns,
-    careful_blocks,
+    Tile,
+    careful_tiles,
     power_of_two,
-    quick_sums,
 )
+from skgof._study.sums import CANCELLATION, quick_sums
 
 
 def _snap(means: Array) -> Array:
@@ -24,21 +23,22 @@ def cell_means(X: Matrix, cells: Array, columns: Columns) -> Matrix:
     n, p = X.shape
     member = sparse.csr_array((np.ones(n), (cells, np.arange(n))))
 
-    def average(block: Block) -> Array:
+    def average(tile: Tile) -> Array:
         with np.errstate(invalid="ignore"):
-            means = (member @ block.values) / (member @ block.present)
-        return _snap(means) * block.unit + block.origin
+            means = (member @ tile.values) / (member @ tile.present)
+        return _snap(means) * tile.unit + tile.origin
 
     if not sparse.issparse(X):
         result = np.empty((member.shape[0], p))
-        for indices, block in careful_blocks(X, np.ones(p, bool), columns):
-            result[:, indices] = average(block)
+        for indices, tile in careful_tiles(X, np.ones(p, bool), columns):
+            result[:, indices] = average(tile)
         return result
     _, (sums,), (squares,), hard = quick_sums(X, np.ones((1, n)), np.ones((1, n)))
     hard |= squares - sums**2 / n < CANCELLATION * squares
     easy = sparse.csc_array(member @ X[:, np.flatnonzero(~hard)])
     unit = np.repeat(power_of_two(np.sqrt(squares[~hard])), np.diff(easy.indptr))
     easy.data = _snap(easy.data / np.bincount(cells)[easy.indices] / unit) * unit
-    parts = [sparse.csc_array(average(block)) for _, block in careful_blocks(X, hard, columns)]
-    place = np.argsort(np.argsort(hard, kind="stable"))
+    parts = [sparse.csc_array(average(tile)) for _, tile in careful_tiles(X, hard, columns)]
+    stacked_order = np.r_[np.flatnonzero(~hard), np.flatnonzero(hard)]
+    place = np.argsort(stacked_order)
     return sparse.csc_array(sparse.hstack([easy, *parts], format="csc"))[:, place]

@@ -1,26 +1,25 @@
-"""Reading the columns of X: a quick pass over all, and a careful one over the hard few.
-
-The quick pass takes sums of squares about zero or, where that would cancel, about the
-first row. A column is *hard* if that is not enough: it holds NaN, its squares overflow or
-underflow, or its sums cancel. Hard columns are then read again in small dense blocks.
-"""
+"""The columns of X: their names, and reading some of them carefully, in dense tiles."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
 
 #: Entries per tile: half a megabyte of float64, which stays in cache.
 TILE = 2**16
-#: A difference of sums is not trusted below this share of them.
-CANCELLATION = 1e-4
 #: A sum of squares below this share of the total is rounding error.
 ROUNDING = 1e-28
-_TINY, _HUGE = 1e-200, 1e200
+
+
+def feature_index(names: Any, count: int) -> pd.Index:
+    """Return the feature names, or scikit-learn's stand-ins ``x0``, ``x1``, ..."""
+    labels = [f"x{k}" for k in range(count)] if names is None else list(names)
+    return pd.Index(labels, name="feature", tupleize_cols=False)
 
 
 @dataclass(frozen=True)
@@ -33,16 +32,25 @@ class Columns:
     def __getitem__(self, part: slice) -> "Columns":
         return Columns(self.names[part], self.nan_policy)
 
+    @property
+    def named(self) -> bool:
+        """Whether X came with column names."""
+        return not isinstance(self.names, range)
+
+    def index(self) -> pd.Index:
+        """Return the index of a table with a row per column."""
+        return feature_index(self.names if self.named else None, len(self.names))
+
     def label(self, index: int) -> str:
         """Name a column."""
         name = self.names[index]
         return f"Column {repr(str(name)) if isinstance(name, str) else name} of X"
 
-    def check(self, block: Array, indices: Array) -> None:
+    def check(self, tile: Array, indices: Array) -> None:
         """Refuse infinities, and NaN unless it is to be omitted."""
-        if block.dtype.kind != "f" or np.isfinite(block).all():
+        if tile.dtype.kind != "f" or np.isfinite(tile).all():
             return
-        infinite = np.isinf(block).any(axis=0)
+        infinite = np.isinf(tile).any(axis=0)
         if infinite.any():
             raise ValueError(
                 f"{self.label(indices[infinite.argmax()])} contains infinity. Replace it with "
@@ -50,7 +58,7 @@ class Columns:
             )
         if self.nan_policy == "raise":
             raise ValueError(
-                f"{self.label(indices[np.isnan(block).any(axis=0).argmax()])} contains NaN. "
+                f"{self.label(indices[np.isnan(tile).any(axis=0).argmax()])} contains NaN. "
                 "Pass nan_policy='omit' to score each column on the rows it has, or impute."
             )
 
@@ -58,12 +66,12 @@ class Columns:
         """Check every column, at the cost of one sum."""
         with np.errstate(all="ignore"):
             suspect = np.flatnonzero(~np.isfinite(np.asarray(X.sum(axis=0)).ravel()))
-        for indices, block in dense_blocks(X, suspect):
-            self.check(block, indices)
+        for indices, tile in dense_tiles(X, suspect):
+            self.check(tile, indices)
 
 
 @dataclass(frozen=True)
-class Block:
+class Tile:
     """Some columns as ``(X - origin) / unit``: at most 1 in size, 0 where missing."""
 
     values: Array
@@ -72,8 +80,8 @@ class Block:
     unit: Array
 
     @classmethod
-    def read(cls, raw: Array) -> "Block":
-        """Shift and scale a dense block."""
+    def read(cls, raw: Array) -> "Tile":
+        """Shift and scale a dense tile."""
         present = raw == raw
         origin = np.nan_to_num(raw[present.argmax(axis=0), np.arange(raw.shape[1])])
         values = half_difference(raw, origin)
@@ -102,12 +110,12 @@ def take_columns(X: Matrix, indices: Array) -> Array:
     if not sparse.issparse(X):
         return X[:, indices]
     entries = X[:, indices].tocoo()
-    block = np.zeros(entries.shape, X.dtype)
-    block[entries.row, entries.col] = entries.data
-    return block
+    tile = np.zeros(entries.shape, X.dtype)
+    tile[entries.row, entries.col] = entries.data
+    return tile
 
 
-def dense_blocks(X: Matrix, indices: Array) -> Iterator[tuple[Array, Array]]:
+def dense_tiles(X: Matrix, indices: Array) -> Iterator[tuple[Array, Array]]:
     """Yield the chosen columns a tile at a time, with their indices."""
     source, positions = X, indices
     if sparse.issparse(X) and len(indices):
@@ -118,88 +126,8 @@ def dense_blocks(X: Matrix, indices: Array) -> Iterator[tuple[Array, Array]]:
         yield indices[part], take_columns(source, positions[part])
 
 
-def careful_blocks(X: Matrix, mask: Array, columns: Columns) -> Iterator[tuple[Array, Block]]:
+def careful_tiles(X: Matrix, mask: Array, columns: Columns) -> Iterator[tuple[Array, Tile]]:
     """Yield the masked columns, checked, shifted and scaled."""
-    for indices, raw in dense_blocks(X, np.flatnonzero(mask)):
+    for indices, raw in dense_tiles(X, np.flatnonzero(mask)):
         columns.check(raw, indices)
-        yield indices, Block.read(raw)
-
-
-def quick_sums(X: Matrix, linear: Array, square: Array) -> tuple[Array, Array, Array, Array]:
-    """Return ``origin``, ``linear @ D``, ``square @ D**2`` and the hard columns.
-
-    Here ``D = X - origin``, and the rows of `square` add up to all ones.
-    """
-    with np.errstate(all="ignore"):
-        read = _sparse_sums if sparse.issparse(X) else _dense_sums
-        origin, first, second, may_underflow = read(X, linear, square)
-        total = second.sum(axis=0)
-    hard = ~(total < _HUGE)
-    if may_underflow:
-        hard |= total < _TINY
-    if X.dtype.itemsize >= 8 and X.dtype.kind in "iu":
-        hard |= np.abs(origin * 1.0) > 2**52
-    if hard.any():
-        first[:, hard] = second[:, hard] = 0
-    return origin, first, second, hard
-
-
-def _has_offsets(X: Array) -> bool:
-    """Guess whether sums about zero would cancel, and so be redone, in many columns."""
-    sample = X[:: max(len(X) // 8, 1), :: max(X.shape[1] // 512, 1)]
-    return bool(np.mean(np.abs(sample[0]) > 25 * np.ptp(sample, axis=0)) > 0.02)
-
-
-def _dense_sums(X: Array, linear: Array, square: Array) -> tuple[Array, Array, Array, bool]:
-    n, p = X.shape
-    in_place = X.dtype == np.float64 and X.flags.aligned and X.flags.forc
-    if len(square) == 1 and in_place and not _has_offsets(X):
-        return np.zeros(p), linear @ X, np.einsum("ij,ij->j", X, X)[None], True
-    origin = np.array(X[0])
-    shift = origin.astype(np.result_type(origin, np.float64), copy=False)
-    first, second = np.zeros((len(linear), p)), np.zeros((len(square), p))
-    by_column = X.strides[0] < X.strides[1]
-    width = min(p, max(TILE // n, 1 if by_column else 256))
-    height = min(n, TILE // width)
-    buffer = np.empty((height, width), order="F" if by_column else "C")
-    for left in range(0, p, width):
-        part = slice(left, left + width)
-        for top in range(0, n, height):
-            rows = slice(top, top + height)
-            raw = X[rows, part]
-            tile = buffer[: raw.shape[0], : raw.shape[1]]
-            np.subtract(raw, shift[part], out=tile)
-            first[:, part] += linear[:, rows] @ tile
-            second[:, part] += square[:, rows] @ np.square(tile, out=tile)
-    return origin, first, second, True
-
-
-def _sparse_sums(X: Matrix, linear: Array, square: Array) -> tuple[Array, Array, Array, bool]:
-    p, may_underflow = X.shape[1], False
-    first, second = np.zeros((len(linear), p)), np.zeros((len(square), p))
-
-    def add(sums: Array, left: Array, piece: Matrix) -> None:
-        for k in np.flatnonzero(left.any(axis=1)):
-            sums[k] += left[k] @ piece
-
-    for rows, piece in _sparse_pieces(X, linear):
-        piece.data = piece.data.astype(np.float64, copy=False)
-        add(first, linear[:, rows], piece)
-        nonzero = np.count_nonzero(piece.data != 0)
-        piece.data *= piece.data
-        may_underflow |= bool(np.count_nonzero(piece.data > _TINY) < nonzero)
-        add(second, square[:, rows], piece)
-    return np.zeros(p, X.dtype), first, second, may_underflow
-
-
-def _sparse_pieces(X: Matrix, linear: Array) -> Iterator[tuple[Any, Matrix]]:
-    """Yield rows and a copy of their entries: one class at a time, to scatter within cache."""
-    if X.format == "csc":
-        yield slice(None), type(X)((X.data.astype(np.float64), X.indices, X.indptr), X.shape)
-        return
-    owner = (linear != 0).argmax(axis=0)
-    step = max(X.shape[0] * max(X.shape[1], 64 * TILE) // max(X.nnz, 1), 1)
-    for k in np.unique(owner):
-        rows = np.flatnonzero(owner == k)
-        for start in range(0, len(rows), step):
-            yield rows[start : start + step], X[rows[start : start + step]]
+        yield indices, Tile.read(raw)

@@ -1,20 +1,21 @@
-"""The study design: what is tested, what is adjusted for, and what may be permuted."""
+"""The design of a study: what is tested, what is adjusted for, and what may be permuted."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
 from skgof._base.checks import warn
 from skgof._base.types import Array
-from skgof._inference.permutation import Shuffles
-from skgof._study.target import encode, indicators, numeric_frame, read_labels, rescale
+from skgof._inference.permutation import Orders, Shuffles
+from skgof._study.averaging import cell_means
+from skgof._study.columns import Columns
+from skgof._study.nuisance import RANK_TOLERANCE, Nuisance, constant_within, indicators
+from skgof._study.study import Study
+from skgof._study.target import Frame, Response, Target
+from skgof._study.variables import Variable, encode
 
-#: A singular value of unit rows below this counts as zero.
-RANK_TOLERANCE = 1e-9
 #: Factors by which unequal numbers of rows per subject may inflate an F statistic.
 _HARMLESS_INFLATION, _MISLEADING_INFLATION = 1.02, 1.25
 
@@ -23,164 +24,164 @@ _HARMLESS_INFLATION, _MISLEADING_INFLATION = 1.02, 1.25
 class Design:
     """The target on the rows that are analysed, which are cell means if there are groups."""
 
-    labels: Array
-    #: The distinct labels, or None for a numeric target.
-    classes: Array | None
-    #: Class codes, or the numeric target in `frame`.
-    values: Array
-    frame: tuple[Array, Array] | None
-    #: How the rows may be rearranged.
+    target: Target
+    response: Response
+    nuisance: Nuisance
     shuffles: Shuffles
-    #: The analysed row that each row of X is averaged into.
+    #: The analysed row that each row of X is averaged into; None if no rows are averaged.
     cells: Array | None = None
-    #: Orthonormal rows that span the constant and whatever is adjusted for.
-    nuisance: Array | None = None
+    #: Whether there are covariates or paired subjects to adjust for.
+    adjusted: bool = False
     #: Whether a covariate is adjusted for by a slope, not by levels.
     sloped: bool = False
+    #: How the `response` measures a numeric target.
+    frame: Frame | None = None
     #: Replaces the target's own `effect` in a permuted design.
-    shuffled_effect: Array | None = None
+    permuted_effect: Array | None = None
 
-    @cached_property
-    def baseline(self) -> Array:
-        """Orthonormal rows that span the null model."""
-        n = len(self.values)
-        return np.full((1, n), n**-0.5) if self.nuisance is None else self.nuisance
+    @property
+    def n(self) -> int:
+        """The number of analysed rows."""
+        return len(self.response.values)
 
     @cached_property
     def effect(self) -> Array:
         """Orthonormal rows that span what the target adds to the null model."""
-        if self.shuffled_effect is not None:
-            return self.shuffled_effect
-        if self.classes is None:
-            return _basis(self.values[None] - self.values.mean(), self.baseline)
-        return _basis(indicators(self.values, len(self.classes)), self.baseline)
+        if self.permuted_effect is not None:
+            return self.permuted_effect
+        values, n_classes = self.response.values, self.response.n_classes
+        rows = values[None] if n_classes is None else indicators(values, n_classes)
+        return self.nuisance.complement(rows)
 
-    def effects(self, orders: Array) -> Array:
-        """Return `effect` under each row order.
+    @property
+    def df_residual(self) -> int:
+        """The degrees of freedom that are left to a column without missing values."""
+        return self.n - self.nuisance.rank - len(self.effect)
+
+    def effects(self, orders: Orders) -> Array:
+        """Return `effect` under each order, in the shape (orders, effect rows, samples).
 
         What is permuted is the part of the target that the covariates leave, so its
         link to them is kept (the scheme of Smith; Winkler et al. 2014).
         """
-        shuffled = np.hstack([self.effect, -self.effect])[:, orders].transpose(1, 0, 2)
-        if self.nuisance is None:
-            return shuffled
-        _, sizes, rows = np.linalg.svd(project_out(shuffled, self.nuisance), full_matrices=False)
-        return rows * (sizes[..., None] > RANK_TOLERANCE)
+        shuffled = orders.apply(self.effect)
+        return orthonormal(self.nuisance.remove(shuffled)) if self.adjusted else shuffled
 
-    def permuted(self, order: Array) -> "Design":
-        """Return the design with its target in another order."""
-        effect = None if self.nuisance is None else self.effects(order[None])[0]
-        labels, values = (a.take(order, mode="wrap") for a in (self.labels, self.values))
-        return replace(self, labels=labels, values=values, shuffled_effect=effect)
-
-
-def project_out(rows: Array, basis: Array) -> Array:
-    """Return `rows` less their part in the span of the orthonormal rows of `basis`."""
-    return rows - (rows @ basis.T) @ basis
+    def permuted(self, order: Orders) -> "Design":
+        """Return the design with its target in a single other order."""
+        (rows,) = order.rows
+        return replace(
+            self,
+            target=self.target.take(rows),
+            response=self.response.take(rows),
+            permuted_effect=self.effects(order)[0] if self.adjusted else None,
+        )
 
 
-def _basis(rows: Array, known: Array) -> Array:
-    """Return orthonormal rows for what `rows` add to the orthonormal `known`."""
-    rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    _, sizes, basis = np.linalg.svd(project_out(rows, known), full_matrices=False)
-    return project_out(basis[sizes > RANK_TOLERANCE], known)
+def orthonormal(stack: Array) -> Array:
+    """Return orthonormal rows with the span of each matrix in a stack; 0 beyond its rank."""
+    _, sizes, rows = np.linalg.svd(stack, full_matrices=False)
+    return rows * (sizes[..., None] > RANK_TOLERANCE)
 
 
-def read_covariates(covariates: Any, n: int) -> Array:
-    """Return a row per numeric covariate, and per level of each other one."""
-    if sparse.issparse(covariates):
-        covariates = covariates.toarray()
-    elif hasattr(covariates, "columns") and not isinstance(covariates, pd.DataFrame):
-        covariates = {name: np.asarray(covariates[name]) for name in covariates.columns}
-    elif not isinstance(covariates, pd.DataFrame | pd.Series | pd.Categorical | list | dict):
-        covariates = np.asarray(covariates)
-    try:
-        table = pd.DataFrame(covariates)
-    except ValueError as error:
-        raise ValueError(f"covariates must be a column or a table: {error}") from error
-    rows = [np.empty((0, n))]
-    for name, column in table.items():
-        values, numeric = read_labels(f"covariates[{name!r}]", column, n)
-        if numeric:
-            rows.append(rescale(values, numeric_frame(values))[None])
-        else:
-            levels, codes = encode(values)
-            rows.append(indicators(codes, len(levels)))
-    return np.vstack(rows)
+class _Rows(NamedTuple):
+    """The analysed rows: one for each subject and label."""
+
+    #: A row of X that stands for each.
+    first: Array
+    cells: Array | None
+    #: The subject of each, if subjects are compared with themselves.
+    paired: Array | None
 
 
-def read_groups(groups: Any, n: int) -> Array:
-    """Return the subject of each row, counted from 0."""
-    return encode(read_labels("groups", groups, n)[0])[1]
-
-
-def make_design(
-    labels: Array, as_classes: bool, covariates: Any = None, groups: Any = None
-) -> Design:
-    """Build the design for checked labels."""
-    n = len(labels)
-    distinct, codes = encode(labels)
+def make_design(study: Study) -> Design:
+    """Build the design, and refuse one that leaves nothing to test."""
+    distinct, codes = study.target.variable.encoding
     if len(distinct) < 2:
         raise ValueError(
-            f"y has only one class or value, {distinct.tolist()[0]!r}, in {n} sample(s). "
+            f"y has only one class or value, {distinct.tolist()[0]!r}, in {len(codes)} sample(s). "
             "Features can be scored only against a target that varies."
         )
-    adjust = np.empty((0, n)) if covariates is None else read_covariates(covariates, n)
-    cells, strata, kept = None, np.zeros(n, int), np.arange(n)
-    if groups is not None:
-        subjects = read_groups(groups, n)
-        _, kept, cells = np.unique(subjects * len(distinct) + codes, True, True)
-        adjust, strata = _cell_means(adjust, kept, cells), _subject_strata(subjects[kept])
-        if strata.any():
-            adjust = np.vstack([adjust, indicators(strata, strata.max() + 1)])
-        if len(kept) == n:
-            cells, adjust, strata, kept = None, adjust[:, cells], strata[cells], np.arange(n)
-    frame = None if as_classes else numeric_frame(labels)
-    values = codes if frame is None else rescale(labels, frame)
-    classes = distinct if as_classes else None
-    design = Design(labels[kept], classes, values[kept], frame, Shuffles(strata), cells)
-    if len(adjust):
-        design = _adjusted(design, adjust)
-    _check_testable(design, covariates is not None or groups is not None)
+    rows = _analysed_rows(study.groups, codes)
+    n, frame, response = len(rows.first), None, Response(codes, len(distinct))
+    if study.target.kind == "numeric":
+        frame = Frame.around(study.target.variable.values)
+        response = Response(frame.express(study.target.variable.values))
+    design = Design(
+        study.target.take(rows.first),
+        response.take(rows.first),
+        Nuisance.constant(n),
+        Shuffles(np.zeros(n, int)),
+        cells=rows.cells,
+        frame=frame,
+    )
+    if study.covariates or rows.paired is not None:
+        design = _adjust(design, study.covariates, rows)
+    _check_testable(design, bool(study.covariates) or study.groups is not None)
     return design
 
 
-def _cell_means(rows: Array, first: Array, cells: Array) -> Array:
-    """Average about each cell's first value, so that a constant stays exact."""
-    means = rows[:, first]
-    for mean, row in zip(means, rows, strict=True):
-        mean += np.bincount(cells, row - mean[cells]) / np.bincount(cells)
-    return means
-
-
-def _subject_strata(subjects: Array) -> Array:
-    """Compare within subjects if the target varies within any, else between them."""
-    sizes = np.bincount(subjects)
-    if sizes.max() == 1:
-        return np.zeros(len(subjects), int)
-    if np.mean(sizes > 1) < 0.5:
+def _analysed_rows(groups: Variable | None, codes: Array) -> _Rows:
+    every_row = np.arange(len(codes))
+    if groups is None:
+        return _Rows(every_row, None, None)
+    subjects = groups.encoding.codes
+    pairs = subjects * (codes.max() + 1) + codes
+    _, first, cells = np.unique(pairs, return_index=True, return_inverse=True)
+    averaged = len(first) < len(codes)
+    first = first if averaged else every_row
+    labels_each = np.bincount(subjects[first])
+    varying = np.count_nonzero(labels_each > 1)
+    if 0 < varying < len(labels_each) / 2:
         warn(
-            f"y varies within only {np.sum(sizes > 1)} of the {len(sizes)} groups, and only "
+            f"y varies within only {varying} of the {len(labels_each)} groups, and only "
             "those inform the scores. To compare between groups, give each group one label."
         )
-    return subjects
+    return _Rows(first, cells if averaged else None, subjects[first] if varying else None)
 
 
-def _adjusted(design: Design, adjust: Array) -> Design:
-    """Add the nuisance rows, and keep the shuffles from breaking their link to X."""
-    centred = adjust - adjust.mean(axis=1, keepdims=True)
-    nuisance = np.vstack([design.baseline, _basis(centred, design.baseline)])
-    levels = [row == row.max() for row in adjust if np.isin(row, (row.min(), row.max())).all()]
-    subjects = finer = design.shuffles.strata
-    for level in levels:
-        finer = np.unique(2 * finer + level, return_inverse=True)[1]
-    if subjects.any() and design.classes is None:
+def _adjust(design: Design, covariates: tuple[Variable, ...], rows: _Rows) -> Design:
+    """Add the nuisance, and keep the shuffles from breaking its link to X."""
+    factors = [] if rows.paired is None else [rows.paired]
+    measured = []
+    for covariate in covariates:
+        codes = covariate.encoding.codes
+        if covariate.numeric:
+            measured.append(Frame.around(covariate.values).express(covariate.values)[None])
+        elif rows.cells is None or constant_within(codes, rows.cells):
+            factors.append(codes[rows.first])
+        else:
+            measured.append(indicators(codes))
+    slopes = np.vstack(measured) if measured else np.empty((0, design.n))
+    if measured and rows.cells is not None:
+        slopes = cell_means(slopes.T, rows.cells, Columns(range(len(slopes)), "raise")).T
+    two_valued = [row == row.max() for row in slopes if len(np.unique(row)) <= 2]
+    return replace(
+        design,
+        nuisance=Nuisance.spanning(factors, slopes),
+        shuffles=_shuffles(design, rows.paired, factors + two_valued),
+        adjusted=True,
+        sloped=len(two_valued) < len(slopes),
+    )
+
+
+def _shuffles(design: Design, paired: Array | None, factors: list[Array]) -> Shuffles:
+    if paired is not None and design.target.kind == "numeric":
         # A subject's visits along a numeric target drift, and so are not exchangeable.
-        shuffles = Shuffles(subjects, flip=True)
-    else:
-        # Shuffling within the levels is exact, but needs levels with rows to swap.
-        shuffles = Shuffles(finer if 2 * (finer.max() + 1) <= len(finer) else subjects)
-    return replace(design, nuisance=nuisance, shuffles=shuffles, sloped=len(levels) < len(adjust))
+        return Shuffles(paired, flip=True)
+    subjects = design.shuffles.strata if paired is None else paired
+    strata = _crossed([subjects, *factors])
+    # Shuffling within the levels is exact, but needs levels with rows to swap.
+    has_two_rows_each = 2 * (strata.max() + 1) <= design.n
+    return Shuffles(strata if has_two_rows_each else subjects)
+
+
+def _crossed(factors: list[Array]) -> Array:
+    """Return a code for each combination of levels that occurs."""
+    codes = np.zeros(len(factors[0]), int)
+    for factor in factors:
+        codes = encode(codes * (int(factor.max()) + 1) + factor).codes
+    return codes
 
 
 def respect_row_counts(design: Design) -> Design:
@@ -193,7 +194,7 @@ def respect_row_counts(design: Design) -> Design:
         return design
     counts = np.bincount(design.cells)
     tested = (design.effect**2).sum(axis=0)
-    left = 1 - tested - (design.baseline**2).sum(axis=0)
+    left = 1 - tested - design.nuisance.leverage
     inflation = np.average(1 / counts, weights=tested) / np.average(1 / counts, weights=left)
     if inflation > _MISLEADING_INFLATION:
         warn(
@@ -202,26 +203,38 @@ def respect_row_counts(design: Design) -> Design:
         )
     if inflation < _HARMLESS_INFLATION:
         return design
-    alike = np.c_[design.shuffles.strata, np.round(np.log(counts) / np.log(1.5))]
-    return replace(
-        design, shuffles=Shuffles(np.unique(alike, axis=0, return_inverse=True)[1].ravel())
-    )
+    size_class = np.round(np.log(counts) / np.log(1.5)).astype(int)
+    return replace(design, shuffles=Shuffles(_crossed([design.shuffles.strata, size_class])))
 
 
-def _check_testable(design: Design, adjusted: bool) -> None:
-    n = len(design.values)
-    if design.nuisance is None:
-        used = 2 if design.classes is None else len(design.classes)
+def _check_testable(design: Design, has_design_arguments: bool) -> None:
+    if not design.adjusted:
+        used = design.response.n_classes or 2
     elif len(design.effect) == 0:
         raise ValueError(
             "y is fully determined by covariates (and groups), so no feature can tell them "
             "apart. Drop the covariate that coincides with y."
         )
     else:
-        used = len(design.nuisance) + len(design.effect)
-    if n <= used:
-        way_out = "Use fewer covariates or more groups" if adjusted else "Add samples"
+        used = design.nuisance.rank + len(design.effect)
+    if design.n <= used:
+        way_out = "Use fewer covariates or more groups" if has_design_arguments else "Add samples"
         raise ValueError(
-            f"y leaves no degrees of freedom: {n} independent sample(s) for {used} "
+            f"y leaves no degrees of freedom: {design.n} independent sample(s) for {used} "
             f"parameters. {way_out}, or pass score_func='pearson' if y is a quantity."
+        )
+
+
+def warn_of_sites(study: Study, most_groups: int, fewest_rows: int, way_out: str) -> None:
+    """Warn if ``groups`` are a few large ones in which ``y`` varies, as sites would be."""
+    if study.groups is None:
+        return
+    names, subjects = study.groups.encoding
+    n_cells = _crossed([subjects, study.target.variable.encoding.codes]).max() + 1
+    few_groups = len(names) <= most_groups and n_cells > len(names)
+    if few_groups and len(subjects) >= fewest_rows * n_cells:
+        warn(
+            f"groups is read as the subject of each row, so the {len(subjects):,} rows of its "
+            f"{len(names)} groups are averaged into {n_cells}. If they are sites or batches, "
+            f"{way_out}."
         )

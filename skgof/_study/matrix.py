@@ -1,5 +1,6 @@
-"""From whatever users pass as X to a matrix."""
+"""From whatever users pass as X to a numeric matrix with named columns."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,17 @@ from sklearn.utils import check_array
 from skgof._base.checks import NAN_POLICIES, as_floats, check_choice
 from skgof._base.types import Matrix
 from skgof._study.columns import Columns
+from skgof._study.frames import as_plain_frame, frame_values, refuse_text
 
-_NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
+
+@dataclass(frozen=True)
+class Table:
+    """X as a matrix, with the labels that it came with. Its values are checked when read."""
+
+    X: Matrix
+    columns: Columns
+    #: The index of a pandas frame.
+    row_labels: pd.Index | None = None
 
 
 def is_dask(X: Any) -> bool:
@@ -19,25 +29,63 @@ def is_dask(X: Any) -> bool:
     return type(X).__module__.startswith("dask") and hasattr(X, "__dask_graph__")
 
 
-def read_matrix(X: Any, nan_policy: str, allow_dask: bool = True) -> tuple[Matrix, Columns]:
-    """Return X as a numeric matrix, uncopied if it is one. Its values are checked later."""
+def is_anndata(X: Any) -> bool:
+    """Whether X is an AnnData; anndata is not imported to find out."""
+    return all(hasattr(type(X), name) for name in ("X", "var_names", "obs_names"))
+
+
+def column_names(X: Any) -> list[Any] | None:
+    """Return the names of the columns, if X is a kind of table that has them."""
+    if is_anndata(X):
+        return list(X.var_names)
+    if type(X).__module__.startswith("pyarrow"):
+        return getattr(X, "column_names", None)
+    if hasattr(X, "columns"):
+        return X.columns.tolist() if hasattr(X.columns, "tolist") else list(X.columns)
+    return None
+
+
+def read_table(X: Any, nan_policy: str, allow_dask: bool = True) -> Table:
+    """Read X, without a copy if it is a numeric matrix already."""
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
-    names = np.asarray(X.columns, dtype=object).tolist() if hasattr(X, "columns") else None
+    names, row_labels = column_names(X), None
+    if is_anndata(X):
+        row_labels, X = X.obs_names, _anndata_values(X)
     if is_dask(X):
-        _check_dask(X, allow_dask)
+        X = read_dask(X, allow_dask)
     else:
-        if names is not None:
-            X = _read_frame(X, Columns(names, nan_policy))
-        X = check_array(
-            missing_as_nan(X), accept_sparse=("csr", "csc"), ensure_all_finite=False, input_name="X"
+        X = as_plain_frame(X, nan_policy)
+        if isinstance(X, pd.DataFrame):
+            row_labels = X.index
+        if names is not None and hasattr(X, "columns"):
+            X = frame_values(X, Columns(names, nan_policy))
+        X = _read_array(X)
+    return Table(X, Columns(range(X.shape[1]) if names is None else names, nan_policy), row_labels)
+
+
+def _anndata_values(data: Any) -> Any:
+    if data.X is None or getattr(data, "isbacked", False):
+        raise ValueError(
+            "X is an AnnData whose .X is absent or still on disk. Pass X.to_memory(), or "
+            "assign the layer that you want to X.X."
         )
-        if sparse.issparse(X):
-            X = _canonical(X)
-        elif X.dtype.kind not in "biuf":
-            X = as_floats("X", X)
-        elif not X.dtype.isnative:
-            X = X.astype(X.dtype.newbyteorder("="))
-    return X, Columns(range(X.shape[1]) if names is None else names, nan_policy)
+    # The arrays of a view are subclasses that copy their parent when written to.
+    return np.asarray(data.X) if isinstance(data.X, np.ndarray) else data.X
+
+
+def _read_array(X: Any) -> Matrix:
+    X = missing_as_nan(X)
+    try:
+        X = check_array(X, accept_sparse=("csr", "csc"), ensure_all_finite=False, input_name="X")
+    except ValueError:
+        if isinstance(X, np.ndarray | list | tuple):
+            refuse_text(np.asarray(X, dtype=object))
+        raise
+    if sparse.issparse(X):
+        return _canonical(X)
+    if X.dtype.kind not in "biuf":
+        return as_floats("X", X)
+    return X if X.dtype.isnative else X.astype(X.dtype.newbyteorder("="))
 
 
 def missing_as_nan(X: Any) -> Any:
@@ -49,10 +97,20 @@ def missing_as_nan(X: Any) -> Any:
     return X
 
 
-def _check_dask(X: Any, allowed: bool) -> None:
+def _canonical(X: Matrix) -> Matrix:
+    """Return a sparse array without duplicate entries; the caller's stays as it is."""
+    X = (sparse.csc_array if X.format == "csc" else sparse.csr_array)(X)
+    if not X.has_canonical_format:
+        X = X.copy()
+        X.sum_duplicates()
+    return X
+
+
+def read_dask(X: Any, allowed: bool = True) -> Matrix:
+    """Check a Dask array, and give its sparse chunks a format that Dask can cut and join."""
     if not allowed:
         raise ValueError(
-            "X is a Dask collection, which only SparseSignalSelector and CsCsHMDetector take. "
+            "X is a Dask collection, which this call cannot take. "
             "Screen with the selector first, or pass X.compute()."
         )
     if not hasattr(X, "chunks") or X.ndim != 2 or not X.size > 0 or X.dtype.kind not in "biuf":
@@ -62,37 +120,13 @@ def _check_dask(X: Any, allowed: bool) -> None:
         )
     if np.ma.isMA(X._meta):
         raise ValueError("X is a masked Dask array. Pass dask.array.ma.filled(X, np.nan).")
+    return X.map_blocks(_joinable, meta=_joinable(X._meta))
 
 
-def _canonical(X: Matrix) -> Matrix:
-    """Return a sparse array without duplicate entries; the caller's stays as it is."""
-    X = (sparse.csr_array if X.format == "csr" else sparse.csc_array)(X)
-    if not X.has_canonical_format:
-        X = X.copy()
-        X.sum_duplicates()
-    return X
+def _joinable(chunk: Any) -> Matrix:
+    return sparse.csr_matrix(read_chunk(chunk)) if hasattr(chunk, "tocsr") else chunk
 
 
-def _read_frame(frame: Any, columns: Columns) -> Any:
-    def refuse(index: int, dtype: Any) -> ValueError:
-        return ValueError(
-            f"{columns.label(index)} is not numeric (its type is {dtype}). Drop it, move it "
-            "to the index, or encode it."
-        )
-
-    if not isinstance(frame, pd.DataFrame):
-        for index, dtype in enumerate(getattr(frame, "dtypes", ())):
-            if not (dtype.is_numeric() or str(dtype) in ("Boolean", "Null")):
-                raise refuse(index, dtype)
-        return frame
-    dtypes = set(frame.dtypes.unique())
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "biufc" for dtype in dtypes):
-        return frame.to_numpy(np.result_type(*dtypes) if dtypes else float)
-    if all(isinstance(d, pd.SparseDtype) and d.fill_value == 0 for d in dtypes):
-        return frame.sparse.to_coo()
-    for index, dtype in enumerate(frame.dtypes):
-        if not (pd.api.types.is_numeric_dtype(dtype) or pd.api.types.is_bool_dtype(dtype)):
-            values = frame.iloc[:, index].dropna().to_numpy(object)
-            if pd.api.types.infer_dtype(values) not in _NUMERIC_OBJECTS:
-                raise refuse(index, dtype)
-    return np.column_stack([as_floats("X", column) for _, column in frame.items()])
+def read_chunk(chunk: Any) -> Matrix:
+    """Return a computed piece of a Dask array as `read_table` would."""
+    return _canonical(chunk.tocsr()) if hasattr(chunk, "tocsr") else np.asarray(chunk)

@@ -1,92 +1,108 @@
-"""Reading ``y``: labels of any type, and whether they are classes or numbers."""
+"""The target ``y``, and the decision whether it holds classes or a quantity."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from skgof._base.types import Array
 from skgof._study.columns import half_difference, power_of_two
+from skgof._study.suspicious import warn_of_suspicious_values
+from skgof._study.variables import Quantities, Variable, look_like_classes, read_variable
 
-_FEW_CLASSES = 20
-_MAX_DESIGN_ENTRIES = 2 * 10**8
+Kind: TypeAlias = Literal["classes", "numeric"]
+#: The kinds of target that a caller accepts.
+Kinds: TypeAlias = tuple[Kind, ...]
+CLASSES_OR_NUMERIC: Kinds = ("classes", "numeric")
 
 
-def read_labels(name: str, labels: Any, n: int) -> tuple[Array, bool]:
-    """Return `n` labels as an array, and whether they could be quantities."""
-    if isinstance(labels, pd.DataFrame) and labels.shape[1] == 1:
-        labels = labels.iloc[:, 0]
-    categorical = isinstance(getattr(labels, "dtype", None), pd.CategoricalDtype)
-    # Through objects, so that a NaN among strings does not become the string "nan".
-    values = np.asarray(labels, dtype=object if isinstance(labels, list | tuple) else None)
-    if values.shape not in ((n,), (n, 1)):
+@dataclass(frozen=True)
+class Target:
+    """``y`` with its kind, which is decided once and holds for any subset of the rows."""
+
+    variable: Variable
+    kind: Kind
+
+    @property
+    def values(self) -> Array:
+        """What a model, a scorer or a splitter gets as ``y``."""
+        return self.variable.values
+
+    def take(self, rows: Any) -> "Target":
+        """Return some of the rows."""
+        return replace(self, variable=self.variable.take(rows))
+
+    def as_argument(self) -> Any:
+        """Return a ``y`` for any estimator, from which ours read the same kind again."""
+        if self.kind == "numeric":
+            return self.variable.values.view(Quantities)
+        return self.variable.as_argument()
+
+
+def read_target(y: Any, shape: tuple[int, int], kinds: Kinds, expected: Kind | None) -> Target:
+    """Read ``y`` for an X of this shape as one of `kinds`: if it can be, as the `expected` one."""
+    n = shape[0]
+    _refuse_transposed(y, shape)
+    variable = read_variable("y", y, n)
+    warn_of_suspicious_values(variable)
+    expected = "numeric" if isinstance(y, Quantities) else expected
+    if expected == "numeric" and expected in kinds and variable.values.dtype.kind in "iuf":
+        return Target(variable, "numeric")
+    if expected == "classes" and expected in kinds:
+        return Target(variable, "classes")
+    return Target(variable, choose_kind(kinds, variable.encoding.distinct, n, variable.numeric))
+
+
+def _refuse_transposed(y: Any, shape: tuple[int, int]) -> None:
+    length = len(y) if isinstance(y, list | tuple) else getattr(y, "shape", None)
+    length = length[0] if isinstance(length, tuple) and length else length
+    if isinstance(length, int) and length == shape[1] != shape[0]:
         raise ValueError(
-            f"{name} must hold one value for each of the {n} rows of X; got shape "
-            f"{values.shape}. Pass a single column with a consistent number of samples."
+            f"y must hold one value for each of the {shape[0]} rows of X, but has one for each "
+            f"of its {shape[1]} columns: inconsistent numbers of samples. If the features are "
+            "in the rows, pass the transpose, X.T."
         )
-    values = values.reshape(n)
-    missing = pd.isna(values) | np.ma.getmaskarray(labels if np.ma.isMA(labels) else values).ravel()
-    if missing.any():
-        raise ValueError(f"{name} is missing (NaN) at row {missing.argmax()}. Drop such rows.")
-    if values.dtype.kind == "O":
-        series = pd.Series(values, dtype=object).infer_objects()
-        if pd.api.types.is_datetime64_any_dtype(series):
-            series = series - series.iloc[0]
-        values = series.to_numpy(float if pd.api.types.infer_dtype(series) == "decimal" else None)
-    if values.dtype.kind in "mM":
-        values = values.astype(np.int64)
-    if values.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported in {name}; pass real numbers or labels.")
-    if values.dtype.kind == "f" and np.isinf(values).any():
-        raise ValueError(
-            f"{name} contains infinity at row {np.isinf(values).argmax()}. Drop such rows."
-        )
-    return values, values.dtype.kind in "iuf" and not categorical
 
 
-def encode(labels: Array) -> tuple[Array, Array]:
-    """Return the distinct labels in order, and each label's position among them."""
-    if labels.dtype.kind == "O":
-        codes, classes = pd.factorize(labels, sort=True)
-        return classes, codes
-    return np.unique(labels, return_inverse=True)
+def choose_kind(kinds: Kinds, distinct: Array, n: int, numeric: bool) -> Kind:
+    """Return the kind of a target with these distinct values in `n` rows."""
+    if not numeric:
+        if "classes" not in kinds and len(distinct) > 2:
+            raise ValueError(
+                f"This score_func needs a numeric y, but y has {len(distinct)} categories. "
+                "Use score_func='anova', or pass numbers."
+            )
+        return "classes"
+    if "classes" in kinds and "numeric" in kinds:
+        return "classes" if look_like_classes(distinct, n) else "numeric"
+    return "classes" if "classes" in kinds else "numeric"
 
 
-def may_be_classes(distinct: Array) -> bool:
-    """Whether numbers could be class labels: whole, or just two."""
-    return len(distinct) <= 2 or bool(np.all(distinct == np.floor(distinct)))
+class Frame(NamedTuple):
+    """An origin and a unit that bring numbers to a moderate size."""
+
+    origin: Array
+    unit: Array
+
+    @classmethod
+    def around(cls, values: Array) -> "Frame":
+        """Return a frame that suits `values`."""
+        size = np.abs(half_difference(values, values[:1])).max() or abs(float(values[0]))
+        return cls(values[:1].copy(), power_of_two(np.array([size])))
+
+    def express(self, values: Array) -> Array:
+        """Return ``(values - origin) / (2 unit)``."""
+        return half_difference(values, self.origin) / self.unit
 
 
-def look_like_classes(distinct: Array, n: int) -> bool:
-    """Whether numbers are class labels rather than a quantity.
+@dataclass(frozen=True)
+class Response:
+    """The target as numbers: class codes, or a quantity of moderate size."""
 
-    Labels are whole numbers that repeat. Many of them must also count up from 0 or 1,
-    as ages or years do not.
-    """
-    k = len(distinct)
-    if k <= 2 or not may_be_classes(distinct):
-        return k <= 2
-    counts_up = distinct[0] in (0, 1) and k >= 0.95 * distinct[-1]
-    return bool(n >= 1.5 * k and (k <= _FEW_CLASSES or counts_up))
+    values: Array
+    #: None for a quantity.
+    n_classes: int | None = None
 
-
-def numeric_frame(y: Array) -> tuple[Array, Array]:
-    """Return an origin and a unit that make a numeric target of moderate size."""
-    size = np.abs(half_difference(y, y[:1])).max() or abs(float(y[0]))
-    return y[:1].copy(), power_of_two(np.array([size]))
-
-
-def rescale(y: Array, frame: tuple[Array, Array]) -> Array:
-    """Express a numeric target in a `numeric_frame`."""
-    return half_difference(y, frame[0]) / frame[1]
-
-
-def indicators(codes: Array, count: int) -> Array:
-    """Return a row of zeros and ones for each of `count` levels."""
-    if count * len(codes) > _MAX_DESIGN_ENTRIES:
-        raise ValueError(
-            f"y, covariates or groups has {count:,} levels on {len(codes):,} rows; levels times "
-            f"rows is limited to {_MAX_DESIGN_ENTRIES:,}. Merge levels, or pass quantities as "
-            "numbers (for y, with score_func='pearson')."
-        )
-    return (codes == np.arange(count)[:, None]).astype(float)
+    def take(self, rows: Any) -> "Response":
+        """Return some of the rows."""
+        return replace(self, values=self.values[rows])

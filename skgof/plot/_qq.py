@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skgof._base.types import Array
+from skgof._estimators.state import stored_screening
 from skgof._inference.quantiles import qq_points
 from skgof.plot._display import Display, check_fitted_with, line_style
 
@@ -118,7 +119,9 @@ class QQDisplay(Display):
             The drawn display.
         """
         check_fitted_with(estimator, "log_pvalues_", "an skgof estimator fitted on features")
-        return cls.from_pvalues(estimator._counted_log_pvalues(), scale="log", ax=ax, **kwargs)
+        return cls.from_pvalues(
+            stored_screening(estimator).counted_log_p, scale="log", ax=ax, **kwargs
+        )
 
     def _draw(self, ax: Any, style: dict[str, Any]) -> None:
         label = f"{100 * self.confidence_level:g}% simultaneous band"

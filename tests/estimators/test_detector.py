@@ -8,6 +8,7 @@ from sklearn.feature_selection import f_classif
 
 from skgof import CsCsHMDetector, anova_scores, sparse_signal_test
 from skgof._inference.permutation import Shuffles
+from skgof._screening import detection
 from skgof.datasets import make_rare_weak_classification
 from tests import slow
 
@@ -80,16 +81,19 @@ def test_labels_replace_the_row_methods():
     ],
     ids=lambda value: str(value).partition(" at 0x")[0][:40],
 )
-def test_batched_permutations_equal_a_loop(options, variant):
+def test_batched_permutations_equal_a_loop(options, variant, monkeypatch):
     X, y = make_rare_weak_classification(24, 120, n_classes=3, correlation=0.3, random_state=1)
     X = np.round(X, 0 if options.get("score_func") == "chi2" else 5)
     if variant == "holes":
         X[::5, ::3] = np.nan
     X = {"sparse": sparse.csr_array(X * (X > 0)), "float32": X.astype(np.float32)}.get(variant, X)
     detector = CsCsHMDetector(n_permutations=39, alpha=0.1, random_state=0, **options).fit(X, y)
-    orders = np.vstack(list(Shuffles(np.zeros(24, int)).orders(39, 7, np.random.default_rng(0))))
+    batches = Shuffles(np.zeros(24, int)).orders(39, 7, np.random.default_rng(0))
+    orders = np.vstack([batch.rows for batch in batches])
     plain = CsCsHMDetector(method="exact", **options)
-    plain._calibrate = lambda *_: (np.ones(1), np.ones(1))
+    # Only the statistics are compared, and their exact law is slow.
+    monkeypatch.setattr(detection, "set_pvalues", lambda *_: np.ones(1))
+    monkeypatch.setattr(detection, "critical_values", lambda *_: np.ones(1))
     draws = np.array([plain.fit(X, y[order]).statistic_ for order in orders])
     assert_allclose(detector.statistic_, draws[0])
     assert detector.pvalue_ == np.mean(draws >= draws[0] - 1e-9)
@@ -201,7 +205,7 @@ def test_permutations_across_many_strips_of_columns(statistic):
     detector = CsCsHMDetector(
         statistic=statistic, n_permutations=39, alpha=0.3, random_state=0
     ).fit(X, y)
-    orders = next(Shuffles(np.zeros(20, int)).orders(39, 40, np.random.default_rng(0)))
+    orders = next(Shuffles(np.zeros(20, int)).orders(39, 40, np.random.default_rng(0))).rows
     draws = [
         slow.detection_statistic(anova_scores(X, y[order])[1], statistic, 0.1) for order in orders
     ]

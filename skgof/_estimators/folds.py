@@ -1,0 +1,70 @@
+"""Judging candidate numbers of features on one fold."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn import config_context
+from sklearn.base import clone
+
+from skgof._base.types import Array, Matrix
+from skgof._estimators.routing import Routed, take_arguments
+from skgof._inference.selection import Rule
+from skgof._scores.score import Score
+from skgof._screening.screening import Screening, score_study
+from skgof._study.feature_sets import FeatureBlocks
+from skgof._study.study import Study
+from skgof._study.variables import encode
+
+
+def expected_balanced_accuracy(model: Any, X: Matrix, y: Array, sample_weight: Any = None) -> float:
+    """Return the mean probability given to the true class, each class counting equally."""
+    of_truth = (model.predict_proba(X) * (y[:, None] == model.classes_)).sum(axis=1)
+    weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
+    codes = encode(y).codes
+    sums, totals = np.bincount(codes, of_truth * weights), np.bincount(codes, weights)
+    return float(np.mean(sums[totals > 0] / totals[totals > 0]))
+
+
+@dataclass(frozen=True)
+class FoldJudge:
+    """Screens the training part of a fold, and scores a model for each size."""
+
+    score: Score
+    blocks: FeatureBlocks | None
+    rule: Rule
+    sizes: Array
+    #: The size that is the rule's cut on all rows. A fold takes its own cut in its place.
+    cut: int
+    estimator: Any
+    scorer: Any
+    routed: Routed
+    #: scikit-learn's settings, which joblib does not carry to a worker.
+    config: dict[str, Any]
+
+    def test_scores(self, study: Study, train: Array, test: Array) -> list[float]:
+        """Return the test score of each size."""
+        training, testing, n = study.take(train), study.take(test), study.X.shape[0]
+        fit_params = take_arguments(self.routed.fit, train, n)
+        score_params = take_arguments(self.routed.score, test, n)
+        y_train, y_test = training.target.values, testing.target.values
+        scores: dict[bytes, float] = {}
+        panels = self._panels(Screening.of(score_study(training, self.score, self.blocks)))
+        with config_context(**self.config):
+            for kept in panels:
+                if kept.tobytes() not in scores:
+                    model = clone(self.estimator).fit(training.X[:, kept], y_train, **fit_params)
+                    score = self.scorer(model, testing.X[:, kept], y_test, **score_params)
+                    scores[kept.tobytes()] = float(score)
+        return [scores[kept.tobytes()] for kept in panels]
+
+    def _panels(self, screening: Screening) -> list[Array]:
+        """Return the columns that each size keeps."""
+        ranking, own_cut = screening.ranking(), screening.select(self.rule, quiet=True).n_selected
+        panels = []
+        for size in self.sizes:
+            wanted = own_cut if size == self.cut else size
+            # Ties may leave a fold nothing within max_features; a model needs a column.
+            actual = self.rule.bound(ranking, wanted) or ranking.round_up(1)
+            panels.append(np.flatnonzero(ranking.support(actual)) if actual else np.array([0]))
+        return panels

@@ -1,0 +1,43 @@
+"""Bringing the state in an older pickle up to today's format."""
+
+from typing import Any
+
+#: Raise this, and extend `upgrade`, when stored attributes change.
+FORMAT_VERSION = 2
+
+
+def upgrade(
+    state: dict[str, Any], owner: str, added_options: dict[str, Any], fixed_options: tuple[str, ...]
+) -> dict[str, Any]:
+    """Return the attributes of an estimator, given those that were stored."""
+    state = dict(state)
+    version = state.pop("_skgof_format")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"This {owner} was stored in format {version}, and this release "
+            f"of skgof reads formats up to {FORMAT_VERSION}. Upgrade skgof."
+        )
+    if version == 1:
+        state = _from_format_1(added_options | state, fixed_options)
+    return state
+
+
+def _from_format_1(state: dict[str, Any], fixed_options: tuple[str, ...]) -> dict[str, Any]:
+    if "n_features_in_" in state:
+        state["_column_labels_"] = None
+        state["_fitted_options_"] = {name: state[name] for name in fixed_options}
+    if state.get("_stream_"):
+        state["_stream_"] = _stream_from_format_1(dict(state["_stream_"]))
+    return state
+
+
+def _stream_from_format_1(stream: dict[str, Any]) -> dict[str, Any]:
+    """Name the reading of y, which format 1 told by the fields that were None."""
+    if stream["by_line"] is None:
+        reading = "classes"
+    elif stream["distinct"] is None:
+        reading = "numeric"
+    else:
+        reading = "counting" if stream["by_class"] is None else "either"
+    score = stream.pop("score_func")
+    return {"score": score, "reading": reading, **stream}

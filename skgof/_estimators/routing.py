@@ -1,0 +1,112 @@
+"""Handing per-row arguments, such as weights, on to the models inside a resampling."""
+
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
+from sklearn.utils.validation import has_fit_parameter
+
+from skgof._base.types import Array
+from skgof._study.variables import in_memory
+
+
+def take_rows(data: Any, rows: Array) -> Any:
+    """Index the rows of an array, a frame or a list."""
+    if hasattr(data, "iloc"):
+        return data.iloc[rows]
+    return np.asarray(data)[rows] if isinstance(data, list | tuple) else data[rows]
+
+
+def take_arguments(arguments: dict[str, Any], rows: Array, n: int) -> dict[str, Any]:
+    """Index those arguments that have an entry for each of `n` rows."""
+    taken = {}
+    for name, value in arguments.items():
+        value = in_memory(value)
+        shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())
+        taken[name] = take_rows(value, rows) if shape[:1] == (n,) else value
+    return taken
+
+
+def _routing_enabled() -> bool:
+    return bool(get_config().get("enable_metadata_routing"))
+
+
+def _only_requested(routing: Any) -> Any:
+    """Decline all that is not requested, where scikit-learn would raise an error.
+
+    An argument meant for another step of a Pipeline is then no concern of a model inside.
+    """
+    if isinstance(routing, MetadataRouter):
+        for _, route in routing:
+            _only_requested(route.router)
+        return routing
+    for method in "fit", "transform", "score":
+        request = getattr(routing, method)
+        for name in [name for name, alias in request.requests.items() if alias is None]:
+            request.add_request(param=name, alias=False)
+    return routing
+
+
+def model_router(owner: Any, model: Any, scorer: Any) -> MetadataRouter:
+    """Return the routing of a meta-estimator whose ``fit`` fits and scores a model."""
+    router = MetadataRouter(owner=type(owner).__name__).add_self_request(owner)
+    router.add(
+        estimator=_only_requested(get_routing_for_object(model)),
+        method_mapping=MethodMapping().add(caller="fit", callee="fit"),
+    )
+    return router.add(
+        scorer=_only_requested(get_routing_for_object(scorer)),
+        method_mapping=MethodMapping().add(caller="fit", callee="score"),
+    )
+
+
+@dataclass(frozen=True)
+class Routed:
+    """The arguments for a model's ``fit``, and for its scorer."""
+
+    fit: dict[str, Any]
+    score: dict[str, Any]
+
+
+def route(owner: Any, scorer: Any, params: dict[str, Any], own: dict[str, Any]) -> Routed:
+    """Share out `params`, and those of the owner's `own` arguments that are requested inside.
+
+    Without metadata routing, all `params` go to the model. A scorer that can take weights, and
+    has not declined them, gets the model's.
+    """
+    fit, score = params, {}
+    if _routing_enabled():
+        given = {name: value for name, value in own.items() if value is not None}
+        wanted = get_routing_for_object(owner.estimator).consumes("fit", given)
+        routed = process_routing(owner, "fit", **params, **{name: given[name] for name in wanted})
+        fit, score = dict(routed.estimator.fit), dict(routed.scorer.score)
+    if "sample_weight" in fit and "sample_weight" not in score and _takes_weights(scorer):
+        score["sample_weight"] = fit["sample_weight"]
+    return Routed(fit, score)
+
+
+def _takes_weights(scorer: Any) -> bool:
+    if not hasattr(scorer, "get_metadata_routing"):
+        return "sample_weight" in inspect.signature(scorer).parameters
+    routing = get_routing_for_object(scorer)
+    if isinstance(routing, MetadataRouter):
+        return False
+    return routing.score.requests.get("sample_weight", False) in (None, True)
+
+
+def takes_groups(selector: Any) -> bool:
+    """Whether ``selector.fit`` wants ``groups``, for itself or for a splitter inside."""
+    if has_fit_parameter(selector, "groups"):
+        return True
+    try:
+        return bool(get_routing_for_object(selector).consumes("fit", ["groups"]))
+    except NotImplementedError:
+        return False

@@ -1,0 +1,65 @@
+"""A user's own function as a score."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skgof._base.checks import as_floats
+from skgof._base.types import Array, Matrix
+from skgof._scores.moments import read_moments
+from skgof._scores.score import Score, already_tested
+from skgof._scores.summaries import FeatureTests
+from skgof._study.columns import Columns
+from skgof._study.design import Design
+from skgof._study.target import CLASSES_OR_NUMERIC, Response
+
+
+class _Checked(NamedTuple):
+    X: Matrix
+    varies: Array
+
+
+def custom_score(function: Callable[[Any, Any], Any]) -> Score:
+    """Return the score of a function that takes ``X, y`` and returns ``scores, pvalues``."""
+    return Score(
+        getattr(function, "__name__", repr(function)),
+        already_tested,
+        targets=CLASSES_OR_NUMERIC,
+        summarize=partial(_call, function),
+        prepare=_find_varying,
+        averages=True,
+    )
+
+
+def _find_varying(X: Matrix, columns: Columns) -> _Checked:
+    one_class = Response(np.zeros(X.shape[0], int), n_classes=1)
+    return _Checked(X, read_moments(X, one_class, columns).residual[0] > 0)
+
+
+def _call(
+    function: Callable[[Any, Any], Any],
+    prepared: _Checked,
+    design: Design,
+    columns: Columns,
+) -> FeatureTests:
+    """Run a user's score function, and check what it returns."""
+    X, varies = prepared
+    returned = function(X, design.target.variable.values)
+    pair = isinstance(returned, tuple | list) and len(returned) == 2
+    if not pair or any(np.shape(part) != varies.shape for part in returned):
+        raise ValueError(
+            "score_func must return (scores, pvalues), each with one entry per feature. "
+            "A function that gives scores alone has no p-values to threshold; use SelectKBest."
+        )
+    statistic, p = (as_floats("the output of score_func", part) for part in returned)
+    tested = varies & ~np.isnan(p) if columns.nan_policy == "omit" else varies
+    bad = tested & ~((p >= 0) & (p <= 1))
+    if bad.any():
+        raise ValueError(
+            f"{columns.label(int(bad.argmax()))} got the p-value {p[bad][0]:g} from score_func. "
+            "Return probabilities; NaN is skipped only with nan_policy='omit'."
+        )
+    with np.errstate(divide="ignore"):
+        return FeatureTests(np.where(tested, statistic, 0), np.log(np.where(tested, p, 1)), tested)

@@ -1,0 +1,50 @@
+"""The F test of a linear model: one-way ANOVA, Pearson's correlation, or either adjusted."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skgof._inference.scales import Scale
+from skgof._scores.f_law import FTail, f_scale, f_tests
+from skgof._scores.score import Partitionable, Score
+from skgof._scores.summaries import FeatureTests
+from skgof._study.design import Design
+from skgof._study.target import CLASSES_OR_NUMERIC
+
+_WORTH_A_TABLE = 8_000
+
+
+def f_test(summary: Partitionable) -> FeatureTests:
+    """Test what the target explains of each column."""
+    tails: dict[tuple[float, float], FTail] = {}
+
+    def test(chunk: Partitionable) -> FeatureTests:
+        part = chunk.partition()
+        ratio, tested, df1, df2 = part.ratio, part.tested, part.df_explained, part.df_residual
+        df = float(df1[0]), float(df2[0])
+        if summary.width < _WORTH_A_TABLE or min(df) < 1 or np.ptp(df1) or np.ptp(df2):
+            return f_tests(ratio, df1, df2, tested)
+        tail = tails.setdefault(df, FTail(*df))
+        return FeatureTests(ratio * (df[1] / df[0]), tail(-np.log1p(ratio)), tested)
+
+    return summary.map(test)
+
+
+def linear_scale(design: Design) -> Scale:
+    """Return the scale of the keys ``-r^2`` under the design's F law."""
+    return f_scale(len(design.effect), design.df_residual)
+
+
+AUTO = Score(
+    "auto",
+    f_test,
+    targets=CLASSES_OR_NUMERIC,
+    pooled=True,
+    covariates="any",
+    averages=True,
+    streams=True,
+    dask="permuted",
+    r2_scale=linear_scale,
+)
+ANOVA = replace(AUTO, name="anova", targets=("classes",))
+PEARSON = replace(AUTO, name="pearson", targets=("numeric",))

@@ -1,0 +1,86 @@
+"""What a score is: a way to test each column, and a declaration of what it supports."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from skgof._base.types import Matrix
+from skgof._inference.scales import Scale
+from skgof._scores.moments import ClassMoments, LineMoments, read_moments
+from skgof._scores.regression import adjusted_partition
+from skgof._scores.summaries import FeatureTests, Partition
+from skgof._study.averaging import cell_means
+from skgof._study.columns import Columns
+from skgof._study.design import Design, make_design, respect_row_counts
+from skgof._study.study import Study
+from skgof._study.target import Kinds
+
+Partitionable: TypeAlias = ClassMoments | LineMoments | Partition
+
+
+@dataclass(frozen=True)
+class Score:
+    """Three steps: prepare X, summarise it against the target, and finish the tests.
+
+    Every default is the safe one. A score that sets only `name` and `finish` gets the
+    `ClassMoments` of each class, is permuted in a loop, and refuses all else.
+    """
+
+    name: str
+    finish: Callable[[Any], FeatureTests]
+    #: The kinds of ``y`` that it tests. A numeric one is summarised as `LineMoments`.
+    targets: Kinds = ("classes",)
+    #: Work on X that does not depend on y, done once for all permutations.
+    prepare: Callable[[Matrix, Columns], Any] | None = None
+    #: Checks the design or changes it, before it is used.
+    prepare_design: Callable[[Design], Design] | None = None
+    #: Takes what `prepare` returned; None for the moments.
+    summarize: Callable[[Any, Design, Columns], Any] | None = None
+    #: Whether `finish` needs only the sum of the classes' residual squares, which is quicker.
+    pooled: bool = False
+    #: The covariates that it adjusts for; paired subjects count as a categorical one.
+    #: Adjusted moments come as a `Partition`.
+    covariates: Literal["none", "categorical", "any"] = "none"
+    #: Whether it can test the means of a subject's rows.
+    averages: bool = False
+    #: Whether it stays valid when some classes vary more than others.
+    unequal_variances: bool = False
+    #: Whether it needs the moments of X alone, which merge across batches of rows.
+    streams: bool = False
+    #: "observed" if `summarize` treats each column by itself; "permuted" if `finish` does too.
+    dask: Literal["no", "observed", "permuted"] = "no"
+    #: Gives the p-value as a function of the key ``-r^2``, if it is one. Many permutations
+    #: are then one matrix product, and the score extends to blocks of features.
+    r2_scale: Callable[[Design], Scale] | None = None
+
+    def design(self, study: Study) -> Design:
+        """Build the study's design, and check that this score can honour it."""
+        design = make_design(study)
+        needed = "any" if design.sloped else "categorical"
+        cannot_adjust = design.adjusted and self.covariates not in (needed, "any")
+        if cannot_adjust or (design.cells is not None and not self.averages):
+            raise ValueError(
+                f"score_func={self.name!r} cannot adjust for these covariates or groups. Use "
+                "'anova', 'pearson' or 'moderated'; 'rank' takes categorical covariates only."
+            )
+        if self.prepare_design is not None:
+            design = self.prepare_design(design)
+        return design if self.unequal_variances else respect_row_counts(design)
+
+    def read(self, X: Matrix, design: Design, columns: Columns) -> Any:
+        """Return the analysed rows of X, prepared."""
+        analysed = X if design.cells is None else cell_means(X, design.cells, columns)
+        return analysed if self.prepare is None else self.prepare(analysed, columns)
+
+    def summary(self, data: Any, design: Design, columns: Columns) -> Any:
+        """Summarise what `read` returned, for `finish`."""
+        if self.summarize is not None:
+            return self.summarize(data, design, columns)
+        if design.adjusted:
+            return adjusted_partition(data, design, columns)
+        return read_moments(data, design.response, columns, self.pooled)
+
+
+def already_tested(tests: FeatureTests) -> FeatureTests:
+    """Finish a score whose summary is its tests."""
+    return tests

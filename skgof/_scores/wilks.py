@@ -1,0 +1,67 @@
+"""One test for each block of correlated features: the paper's chi-square model."""
+
+import numpy as np
+from scipy import sparse
+
+from skgof._base.special import log_beta_cdf
+from skgof._base.types import Array, Matrix
+from skgof._scores.summaries import FeatureTests, divide
+from skgof._study.columns import Columns, Tile, take_columns
+from skgof._study.design import Design
+from skgof._study.feature_sets import FeatureBlocks
+from skgof._study.nuisance import Nuisance
+
+
+def block_tests(
+    X: Matrix, blocks: FeatureBlocks, design: Design, columns: Columns, effects: Array
+) -> FeatureTests:
+    """Return Wilks's test of each block, with a row for each of the `effects`.
+
+    With two classes or a numeric target this is Hotelling's exact test; otherwise it
+    is Rao's approximation. A block is reduced to its rank, and to at most half the
+    residual degrees of freedom by its leading principal components. These do not
+    depend on the target, so the test stays valid.
+    """
+    n, (n_effects, d, _) = X.shape[0], effects.shape
+    df_error, count = design.df_residual, len(blocks)
+    X = X.tocsc() if sparse.issparse(X) else X
+    rank, log_wilks = np.empty(count), np.empty((n_effects, count))
+    for chosen, members in blocks.batches(n):
+        raw = take_columns(X, members.ravel())
+        columns.check(raw, members.ravel())
+        basis = _components(raw, members.shape, design.nuisance)[:, : max(df_error // 2, 1)]
+        rank[chosen] = basis.any(axis=2).sum(axis=1)
+        cosines = (basis.reshape(-1, n) @ effects.reshape(-1, n).T).reshape(*basis.shape[:2], -1, d)
+        left = 1 - np.linalg.eigvalsh(np.einsum("brei,brej->ebij", cosines, cosines))
+        left = np.where(left < 1e-13, 0, np.minimum(left, 1))
+        with np.errstate(divide="ignore"):
+            log_wilks[:, chosen] = np.log(left).sum(axis=2)
+    r = np.maximum(rank, 1)
+    power = np.where(r * d > 2, np.sqrt(np.abs(divide((r * d) ** 2 - 4, r * r + d * d - 5))), 1)
+    df1, df2 = r * d, (df_error - (r - d + 1) / 2) * power - (r * d - 2) / 2
+    statistic = np.expm1(-log_wilks / power) * df2 / df1
+    tested = np.broadcast_to(rank > 0, statistic.shape)
+    return FeatureTests(statistic, log_beta_cdf(df2 / 2, df1 / 2, log_wilks / power), tested)
+
+
+def _components(raw: Array, shape: tuple[int, ...], nuisance: Nuisance) -> Array:
+    """Return each block's principal components as unit rows; zero rows beyond its rank."""
+    tile = Tile.read(raw)
+    if not tile.present.all():
+        raise ValueError(
+            "X contains NaN, which feature_groups cannot omit, as a block is tested on "
+            "whole rows. Impute first."
+        )
+    rows = nuisance.remove(tile.values.T)
+    length = np.linalg.norm(rows, axis=1, keepdims=True)
+    length[length < 1e-11] = 0
+    _, sizes, basis = np.linalg.svd(divide(rows, length).reshape(*shape, -1), full_matrices=False)
+    return basis * (sizes[..., None] > 1e-6)
+
+
+def to_features(tests: FeatureTests, blocks: FeatureBlocks) -> FeatureTests:
+    """Give each feature the test of its block; of the best, if it has several."""
+    block = np.repeat(np.arange(len(blocks)), np.diff(blocks.starts))
+    best_first = np.lexsort((~tests.tested[block], tests.log_p[block]))
+    _, first_mention = np.unique(blocks.members[best_first], return_index=True)
+    return tests.take(block[best_first][first_mention])

@@ -1,0 +1,96 @@
+"""A study under a score: its observed tests, and its tests under permutations."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from skgof._base.types import Array, Matrix
+from skgof._inference.permutation import Orders, PermutedKeys
+from skgof._scores.score import Score
+from skgof._scores.summaries import FeatureTests
+from skgof._scores.wilks import block_tests, to_features
+from skgof._screening.projection import Projection, batch_size
+from skgof._study.columns import Columns
+from skgof._study.design import Design
+from skgof._study.feature_sets import FeatureBlocks
+
+
+class Scored(ABC):
+    """The columns of X, scored once against a design."""
+
+    #: The tests that are counted and ranked: of the features, or of their `blocks`.
+    tests: FeatureTests
+    #: What the score made its tests from; None for blocks.
+    summary: Any = None
+    blocks: FeatureBlocks | None = None
+
+    def __init__(self, score: Score, design: Design, columns: Columns) -> None:
+        self.score, self.design, self.columns = score, design, columns
+
+    @property
+    def features(self) -> FeatureTests:
+        """The test of each feature, which is that of its block if there are blocks."""
+        return self.tests if self.blocks is None else to_features(self.tests, self.blocks)
+
+    @abstractmethod
+    def permuted(self) -> PermutedKeys:
+        """Return the quickest way to get the `tests` under other orders."""
+
+
+class ScoredInMemory(Scored):
+    """The columns of an array or a sparse matrix."""
+
+    def __init__(self, score: Score, X: Matrix, design: Design, columns: Columns) -> None:
+        super().__init__(score, design, columns)
+        #: The analysed rows, as the score prepared them.
+        self.data = score.read(X, design, columns)
+        self.summary = score.summary(self.data, design, columns)
+        self.tests = score.finish(self.summary)
+
+    def permuted(self) -> PermutedKeys:
+        """Use one matrix product if every column has the same law of ``r^2``, else a loop."""
+        design = self.design
+        if self.score.r2_scale is not None:
+            part = self.summary.map(lambda chunk: chunk.partition())
+            same_df1 = np.all(part.df_explained == len(design.effect))
+            if same_df1 and np.all(part.df_residual == design.df_residual):
+                scale = self.score.r2_scale(design)
+                return PermutedKeys(Projection(self.data, design, part, scale), scale)
+        return PermutedKeys(self._one_by_one, task_size=16)
+
+    def _one_by_one(self, orders: Orders, level: float) -> Iterator[Array]:
+        for order in orders.batches(1):
+            summary = self.score.summary(self.data, self.design.permuted(order), self.columns)
+            yield np.where(self.tests.tested, self.score.finish(summary).log_p, 0)[None]
+
+
+class ScoredBlocks(Scored):
+    """Blocks of columns, with one joint test each."""
+
+    blocks: FeatureBlocks
+
+    def __init__(
+        self, score: Score, X: Matrix, design: Design, columns: Columns, blocks: FeatureBlocks
+    ) -> None:
+        if score.r2_scale is None:
+            raise ValueError(
+                "feature_groups needs score_func 'auto', 'anova', 'pearson' or 'rank', the "
+                "scores that extend to a joint test of a block."
+            )
+        super().__init__(score, design, columns)
+        self.data, self.blocks = score.read(X, design, columns), blocks
+        rows = self._test(design.effect[None])
+        self.tests = FeatureTests(rows.statistic[0], rows.log_p[0], rows.tested[0])
+
+    def _test(self, effects: Array) -> FeatureTests:
+        return block_tests(self.data, self.blocks, self.design, self.columns, effects)
+
+    def permuted(self) -> PermutedKeys:
+        """Test all blocks against a batch of orders at a time."""
+        return PermutedKeys(self._in_batches)
+
+    def _in_batches(self, orders: Orders, level: float) -> Iterator[Array]:
+        for batch in orders.batches(batch_size(self.data, 8 * self.tests.width)):
+            yield self._test(self.design.effects(batch)).log_p

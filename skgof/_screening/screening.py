@@ -1,0 +1,112 @@
+"""The one plain result that the estimators and the displays share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skgof._base.types import Array
+from skgof._inference.pvalues import PValues
+from skgof._inference.ranking import Ranking
+from skgof._inference.selection import Rule, SelectionResult
+from skgof._scores.score import Score
+from skgof._scores.summaries import FeatureTests, rank_log_pvalues
+from skgof._screening.chunked import ScoredOnDask
+from skgof._screening.scored import Scored, ScoredBlocks, ScoredInMemory
+from skgof._study.design import warn_of_sites
+from skgof._study.feature_sets import FeatureBlocks, read_blocks
+from skgof._study.matrix import Table, is_dask
+from skgof._study.study import Study, read_study
+
+#: Fewer subjects than six cannot be significant against their own permutations.
+_TOO_FEW_SUBJECTS, _MANY_ROWS = 5, 5
+
+
+def read_and_score(
+    table: Table,
+    y: Any,
+    score: Score,
+    covariates: Any = None,
+    groups: Any = None,
+    feature_groups: Any = None,
+) -> Scored:
+    """Read the study that a user's arguments describe, and score it."""
+    study = read_study(table, y, score.targets, covariates, groups)
+    warn_of_sites(study, _TOO_FEW_SUBJECTS, _MANY_ROWS, "pass them as covariates instead")
+    return score_study(study, score, read_blocks(feature_groups, table.columns))
+
+
+def score_study(study: Study, score: Score, blocks: FeatureBlocks | None = None) -> Scored:
+    """Score the features of a study, or their blocks, wherever X is."""
+    design = score.design(study)
+    if not is_dask(study.X):
+        if blocks is None:
+            return ScoredInMemory(score, study.X, design, study.columns)
+        return ScoredBlocks(score, study.X, design, study.columns, blocks)
+    if blocks is not None:
+        raise ValueError("feature_groups needs X in memory; pass X.compute().")
+    return ScoredOnDask(score, study.X, design, study.columns)
+
+
+@dataclass(frozen=True)
+class Screening:
+    """A test per feature, and the order in which features are kept."""
+
+    features: FeatureTests
+    #: The log p-values of the tested blocks, if the features form blocks.
+    block_log_p: Array | None = None
+    #: The p-values as the user supplied them, which are then ranked bit for bit.
+    supplied: PValues | None = None
+
+    @classmethod
+    def of(cls, scored: Scored) -> "Screening":
+        """Return the screening by the features' own tests."""
+        if scored.blocks is None:
+            return cls(scored.tests)
+        return cls(scored.features, scored.tests.log_p[scored.tests.tested])
+
+    @classmethod
+    def of_pvalues(cls, given: PValues) -> "Screening":
+        """Return the screening by one set of p-values from elsewhere."""
+        keys = given.keys[0]
+        tested = ~np.isnan(keys)
+        log_p = np.where(tested, given.scale.log_p(keys), 0)
+        return cls(FeatureTests(np.abs(log_p) / np.log(10), log_p, tested), supplied=given)
+
+    @property
+    def pvalues(self) -> Array:
+        """The p-value of each feature; 1 if it is untested."""
+        if self.supplied is None:
+            return np.exp(self.features.log_p)
+        return np.where(self.features.tested, self.supplied.scale.p(self.supplied.keys[0]), 1)
+
+    @property
+    def counted_log_p(self) -> Array:
+        """The log p-values that the rule counts: of the tested features, or blocks."""
+        if self.block_log_p is not None:
+            return self.block_log_p
+        return self.features.log_p[self.features.tested]
+
+    def ranking(self) -> Ranking:
+        """Return the order of the features."""
+        return self.features.ranking() if self.supplied is None else Ranking(self.supplied)
+
+    def select(self, rule: Rule, detected: bool = True, quiet: bool = False) -> SelectionResult:
+        """Cut the ranking; without `detected` signal, keep as few as the rule allows."""
+        blocks = None if self.block_log_p is None else rank_log_pvalues(self.block_log_p)
+        return rule.select(self.ranking(), blocks, detected, quiet=quiet)
+
+    def curve(self, rule: Rule, support: Array) -> pd.DataFrame:
+        """Return the curve that the rule maximises, with the kept ranks marked."""
+        ranking = rank_log_pvalues(self.counted_log_p)
+        keys, last_of_ties = ranking.head(ranking.n - 1)
+        ranks, log_p = np.flatnonzero(last_of_ties) + 1, keys[last_of_ties]
+        kept = self.features.log_p[support]
+        columns = {
+            "pvalue": np.exp(log_p),
+            "criterion": rule.curve(ranks, np.exp(log_p), max(ranking.n, 1)),
+            "in_range": (ranks <= rule.limit(ranking.n)) | (rule.name == "fdr"),
+            "selected": log_p <= (kept.max() if len(kept) else np.nan),
+        }
+        return pd.DataFrame(columns, index=pd.Index(ranks, name="rank"))

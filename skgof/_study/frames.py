@@ -1,0 +1,148 @@
+"""The values of a data frame, and what commonly goes wrong in one."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skgof._base.checks import as_floats, warn
+from skgof._base.types import Array, Matrix
+from skgof._study.columns import Columns
+
+_NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
+_MAX_DENSIFIED = 2 * 10**8
+#: What pandas, polars, R and people call a column of row numbers.
+_INDEX_NAME = re.compile(
+    r"|unnamed: \d+(\.\d+)?|(row[ _.]?)?(index|id|nr|number)|row|level_0|__index_level_0__|\.\.\.1",
+    re.IGNORECASE,
+)
+_FEWEST_COUNTED_ROWS = 6
+
+
+def as_plain_frame(X: Any, nan_policy: str) -> Any:
+    """Turn an Arrow table into pandas, and make a frame either dense or sparse about zero."""
+    if type(X).__module__.startswith("pyarrow") and hasattr(X, "column_names"):
+        return X.to_pandas()
+    if not isinstance(X, pd.DataFrame):
+        return X
+    dtypes = X.dtypes.unique()
+    fills = [dtype.fill_value for dtype in dtypes if isinstance(dtype, pd.SparseDtype)]
+    if not fills:
+        return X
+    other_fills = [fill for fill in fills if pd.isna(fill) or fill != 0]
+    if other_fills:
+        return _with_zero_fill(X, other_fills[0], nan_policy)
+    if len(fills) == len(dtypes):
+        return X
+    return _with_zero_fill(X, 0, nan_policy)
+
+
+def _with_zero_fill(frame: pd.DataFrame, fill: Any, nan_policy: str) -> pd.DataFrame:
+    """Store every entry but the zeros, which costs memory where another value was implied."""
+    implied = sum(
+        len(column) - column.sparse.npoints
+        for _, column in frame.items()
+        if _is_sparse(column) and not _is_sparse_about_zero(column)
+    )
+    if implied:
+        problem = (
+            f"X is a sparse frame in which {implied:,} absent entries stand for {fill}, not 0. "
+            "If they are zeros, pass a SciPy sparse matrix or give the frame the fill value 0; "
+            "if not, pass X.sparse.to_dense()."
+        )
+        if implied > _MAX_DENSIFIED or (pd.isna(fill) and nan_policy == "raise"):
+            raise ValueError(problem.replace("nan,", "NaN,"))
+        warn(f"{problem} They are now stored one by one.")
+    _check_numeric(frame, Columns(frame.columns.tolist(), nan_policy))
+    arrays = [
+        column.array
+        if _is_sparse_about_zero(column)
+        else pd.arrays.SparseArray(as_floats("X", column), fill_value=0)
+        for _, column in frame.items()
+    ]
+    return pd.DataFrame(dict(enumerate(arrays)), frame.index).set_axis(frame.columns, axis=1)
+
+
+def _is_sparse(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.SparseDtype)
+
+
+def _is_sparse_about_zero(column: pd.Series) -> bool:
+    return _is_sparse(column) and pd.notna(column.dtype.fill_value) and column.dtype.fill_value == 0
+
+
+def frame_values(frame: Any, columns: Columns) -> Any:
+    """Return the numbers in a frame from `as_plain_frame`, or polars's frame itself."""
+    if not isinstance(frame, pd.DataFrame):
+        for index, dtype in enumerate(getattr(frame, "dtypes", ())):
+            if not (dtype.is_numeric() or str(dtype) in ("Boolean", "Null")):
+                raise _not_numeric(columns.label(index), dtype, frame[:, index].to_list())
+        return frame
+    dtypes = set(frame.dtypes.unique())
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biufc" for dtype in dtypes):
+        return frame.to_numpy(np.result_type(*dtypes) if dtypes else float)
+    if all(isinstance(dtype, pd.SparseDtype) for dtype in dtypes):
+        return frame.sparse.to_coo()
+    _check_numeric(frame, columns)
+    return np.column_stack([as_floats("X", column) for _, column in frame.items()])
+
+
+def _check_numeric(frame: pd.DataFrame, columns: Columns) -> None:
+    for index, dtype in enumerate(frame.dtypes):
+        if not (pd.api.types.is_numeric_dtype(dtype) or pd.api.types.is_bool_dtype(dtype)):
+            values = frame.iloc[:, index].to_numpy(object)
+            if pd.api.types.infer_dtype(values[pd.notna(values)]) not in _NUMERIC_OBJECTS:
+                raise _not_numeric(columns.label(index), dtype, values)
+
+
+def _first_text(values: Any) -> int | None:
+    """Return the first row that holds text which is no number."""
+    cells = pd.Series(values, dtype=object)
+    text = cells[cells.map(lambda cell: isinstance(cell, str)).astype(bool)]
+    unreadable = text[pd.to_numeric(text, errors="coerce").isna()]
+    return int(unreadable.index[0]) if len(unreadable) else None
+
+
+def _not_numeric(label: str, dtype: Any, values: Any) -> ValueError:
+    row = _first_text(values)
+    cell = "" if row is None else f", and row {row} holds {str(values[row])!r}"
+    return ValueError(
+        f"{label} is not numeric (its type is {dtype}{cell}). If it holds measurements, convert "
+        "it with pandas.to_numeric, or name its code for missing values when reading the file. "
+        "Otherwise drop it, move it to the index, or encode it."
+    )
+
+
+def refuse_text(cells: Array) -> None:
+    """Show the first cell of an object array that holds text."""
+    if cells.ndim == 2:
+        for index, column in enumerate(cells.T):
+            if _first_text(column) is not None:
+                raise _not_numeric(f"Column {index} of X", cells.dtype, column)
+
+
+def warn_of_row_numbers(X: Matrix, columns: Columns, sorted_by_target: bool) -> None:
+    """Warn of a column that numbers the rows, as an index saved to a file does."""
+    n = X.shape[0]
+    if not columns.named or not isinstance(X, np.ndarray) or n < _FEWEST_COUNTED_ROWS:
+        return
+    # A saved index comes first or last. It is known by its name in any order of the rows.
+    ends = {*range(min(X.shape[1], 3)), X.shape[1] - 1}
+    suspects = {k for k in ends if _INDEX_NAME.fullmatch(str(columns.names[k]))}
+    suspects = {k for k in suspects if _are_identifiers(X[:, k] * 1.0)}
+    if sorted_by_target:
+        with np.errstate(all="ignore"):
+            steps = np.diff(X[:4].astype(float), axis=0)
+            for k in np.flatnonzero((np.abs(steps) == 1).all(axis=0) & (np.ptp(steps, 0) == 0)):
+                if np.all(np.diff(X[:, k].astype(float)) == steps[0, k]):
+                    suspects.add(int(k))
+    if suspects:
+        warn(
+            f"{columns.label(min(suspects))} looks like row numbers, which pass for signal when "
+            "the rows are sorted by y. Drop it, or read the file with index_col=0."
+        )
+
+
+def _are_identifiers(values: Array) -> bool:
+    return bool(np.all(values == np.floor(values))) and len(np.unique(values)) == len(values)

@@ -1,0 +1,104 @@
+"""One quick pass over X, which also finds the columns that need a careful one.
+
+The quick pass takes sums of squares about zero or, where that would cancel, about the
+first row. A column is *hard* if that is not enough: it holds NaN, its squares overflow or
+underflow, or its sums cancel. Hard columns are then read again by `careful_tiles`.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from skgof._base.types import Array, Matrix
+from skgof._study.columns import TILE
+
+#: A difference of sums is not trusted below this share of them.
+CANCELLATION = 1e-4
+_TINY, _HUGE = 1e-200, 1e200
+
+
+class Sums(NamedTuple):
+    """Weighted sums of ``D = X - origin`` and of its squares; 0 in the hard columns."""
+
+    origin: Array
+    first: Array
+    second: Array
+    hard: Array
+
+
+def quick_sums(X: Matrix, linear: Array, square: Array) -> Sums:
+    """Return ``linear @ D`` and ``square @ D**2``, where the rows of `square` add up to ones."""
+    with np.errstate(all="ignore"):
+        read = _sparse_sums if sparse.issparse(X) else _dense_sums
+        sums = read(X, linear, square)
+        hard = sums.hard | ~(sums.second.sum(axis=0) < _HUGE)
+    if X.dtype.itemsize >= 8 and X.dtype.kind in "iu":
+        hard |= np.abs(sums.origin * 1.0) > 2**52
+    if hard.any():
+        sums.first[:, hard] = sums.second[:, hard] = 0
+    return sums._replace(hard=hard)
+
+
+def _has_offsets(X: Array) -> bool:
+    """Guess whether sums about zero would cancel, and so be redone, in many columns."""
+    sample = X[:: max(len(X) // 8, 1), :: max(X.shape[1] // 512, 1)]
+    return bool(np.mean(np.abs(sample[0]) > 25 * np.ptp(sample, axis=0)) > 0.02)
+
+
+def _dense_sums(X: Array, linear: Array, square: Array) -> Sums:
+    n, p = X.shape
+    in_place = X.dtype == np.float64 and X.flags.aligned and X.flags.forc
+    if len(square) == 1 and in_place and not _has_offsets(X):
+        second = np.einsum("ij,ij->j", X, X)[None]
+        return Sums(np.zeros(p), linear @ X, second, second[0] < _TINY)
+    origin = np.array(X[0])
+    shift = origin.astype(np.result_type(origin, np.float64), copy=False)
+    first, second = np.zeros((len(linear), p)), np.zeros((len(square), p))
+    by_column = X.strides[0] < X.strides[1]
+    width = min(p, max(TILE // n, 1 if by_column else 256))
+    height = min(n, TILE // width)
+    buffer = np.empty((height, width), order="F" if by_column else "C")
+    for left in range(0, p, width):
+        part = slice(left, left + width)
+        for top in range(0, n, height):
+            rows = slice(top, top + height)
+            raw = X[rows, part]
+            tile = buffer[: raw.shape[0], : raw.shape[1]]
+            np.subtract(raw, shift[part], out=tile)
+            first[:, part] += linear[:, rows] @ tile
+            second[:, part] += square[:, rows] @ np.square(tile, out=tile)
+    return Sums(origin, first, second, second.sum(axis=0) < _TINY)
+
+
+def _sparse_sums(X: Matrix, linear: Array, square: Array) -> Sums:
+    p, may_underflow = X.shape[1], False
+    first, second = np.zeros((len(linear), p)), np.zeros((len(square), p))
+
+    def add(sums: Array, left: Array, piece: Matrix) -> None:
+        for k in np.flatnonzero(left.any(axis=1)):
+            sums[k] += left[k] @ piece
+
+    for rows, piece in _sparse_pieces(X, linear):
+        piece.data = piece.data.astype(np.float64, copy=False)
+        add(first, linear[:, rows], piece)
+        nonzero = np.count_nonzero(piece.data != 0)
+        piece.data *= piece.data
+        may_underflow |= bool(np.count_nonzero(piece.data > _TINY) < nonzero)
+        add(second, square[:, rows], piece)
+    hard = second.sum(axis=0) < _TINY if may_underflow else np.zeros(p, bool)
+    return Sums(np.zeros(p, X.dtype), first, second, hard)
+
+
+def _sparse_pieces(X: Matrix, linear: Array) -> Iterator[tuple[Any, Matrix]]:
+    """Yield rows and a copy of their entries: one class at a time, to scatter within cache."""
+    if X.format == "csc":
+        yield slice(None), type(X)((X.data.astype(np.float64), X.indices, X.indptr), X.shape)
+        return
+    owner = (linear != 0).argmax(axis=0)
+    step = max(X.shape[0] * max(X.shape[1], 64 * TILE) // max(X.nnz, 1), 1)
+    for k in np.unique(owner):
+        rows = np.flatnonzero(owner == k)
+        for start in range(0, len(rows), step):
+            yield rows[start : start + step], X[rows[start : start + step]]

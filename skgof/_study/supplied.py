@@ -1,0 +1,52 @@
+"""P-values that the user supplies in place of a study."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skgof._inference.pvalues import PValues, read_set
+from skgof._inference.text import read_pvalues
+from skgof._study.columns import Columns
+from skgof._study.feature_sets import align
+from skgof._study.frames import frame_values
+from skgof._study.matrix import Table
+from skgof._study.variables import in_memory
+
+
+def read_pvalue_rows(X: Any, scale: str, nan_policy: str, column_is_a_set: bool) -> PValues:
+    """Read a vector as one set of p-values, and a matrix as a set per row."""
+    X = in_memory(X)
+    try:
+        read = read_pvalues("X", X, scale)
+    except ValueError:
+        if isinstance(X, pd.DataFrame) and X.shape[1] > 1:
+            frame_values(X, Columns(X.columns.tolist(), nan_policy))  # names the column
+        raise
+    values = read.values
+    if values.ndim > 2:
+        raise ValueError(f"X must be a vector or a matrix of p-values; got shape {values.shape}.")
+    if values.ndim < 2 or (values.shape[1] == 1 and column_is_a_set):
+        values = values.reshape(-1)
+    return PValues.check("X", values, read.scale, nan_policy)
+
+
+def read_feature_pvalues(pvalues: Any, table: Table, scale: str) -> PValues:
+    """Read a p-value for each column of X."""
+    n_rows, n_features = table.X.shape
+    pvalues = in_memory(pvalues)
+    one_per_row = np.size(pvalues) == n_rows < n_features
+    if not one_per_row:
+        pvalues = align(pvalues, "pvalues", table.columns)
+        given = read_set("pvalues", pvalues, scale, table.columns.nan_policy)
+        if given.keys.shape[1] == n_features:
+            return given
+    advice = "pass one per feature."
+    if one_per_row:
+        advice = (
+            "it has one per row. Cross-validation splits every argument that is as long as X, "
+            "as pvalues is when X is square. Pass score_func=lambda X, y: (-p, p) instead."
+        )
+    raise ValueError(
+        f"pvalues has {np.size(pvalues)} entries for the {n_features} features of X; {advice}"
+    )

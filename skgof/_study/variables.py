@@ -1,0 +1,180 @@
+"""Arguments with one value per row: ``y``, a covariate, or ``groups``."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skgof._base.checks import warn
+from skgof._base.types import Array
+from skgof._study.matrix import is_dask
+
+_FEW_CLASSES = 20
+
+
+class Quantities(np.ndarray):  # type: ignore[type-arg, unused-ignore]
+    """Numbers already judged to be quantities, however few distinct ones a subset holds."""
+
+
+class Encoding(NamedTuple):
+    """The distinct labels in order, and each row's position among them."""
+
+    distinct: Array
+    codes: Array
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One checked value per row."""
+
+    name: str
+    values: Array
+    #: Whether the user's own type says that the values are categories.
+    categorical: bool = False
+
+    @property
+    def numeric(self) -> bool:
+        """Whether the values could be quantities."""
+        return self.values.dtype.kind in "iuf" and not self.categorical
+
+    @cached_property
+    def encoding(self) -> Encoding:
+        """The values as codes."""
+        return encode(self.values)
+
+    def take(self, rows: Any) -> "Variable":
+        """Return some of the rows."""
+        return Variable(self.name, self.values[rows], self.categorical)
+
+    def as_argument(self) -> Any:
+        """Return the values in a container that keeps their type."""
+        return pd.Categorical(self.values) if self.categorical else self.values
+
+
+def in_memory(value: Any) -> Any:
+    """Return a small argument in pandas or NumPy, with its categorical types."""
+    if is_dask(value):
+        value = value.compute()
+    if type(value).__module__.startswith("pyarrow"):
+        return value.to_pandas()
+    if type(value).__module__.startswith("polars"):
+        if hasattr(value, "columns"):
+            return pd.DataFrame({name: in_memory(value[name]) for name in value.columns})
+        values = value.to_numpy()
+        return pd.Categorical(values) if _is_categorical(value) else values
+    return value
+
+
+def _is_categorical(column: Any) -> bool:
+    """Recognise the categorical types of pandas, Arrow and polars."""
+    return str(getattr(column, "dtype", "")).lower().startswith(("categor", "dictionary", "enum"))
+
+
+def read_variable(name: str, given: Any, n: int) -> Variable:
+    """Read a column of `n` labels or numbers, none of them missing."""
+    given = in_memory(given)
+    if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
+        given = given.iloc[:, 0]
+    # Through objects, so that a NaN among strings does not become the string "nan".
+    values = np.asarray(given, dtype=object if isinstance(given, list | tuple) else None)
+    if values.shape not in ((n,), (n, 1)):
+        raise ValueError(
+            f"{name} must hold one value for each of the {n} rows of X; got shape "
+            f"{values.shape}. Pass a single column with a consistent number of samples."
+        )
+    values = values.reshape(n)
+    missing = pd.isna(values)
+    if np.ma.isMA(given):
+        missing |= np.ma.getmaskarray(given).ravel()
+    if missing.any():
+        raise ValueError(f"{name} is missing (NaN) at row {missing.argmax()}. Drop such rows.")
+    return Variable(name, _plain_values(name, values), _is_categorical(given))
+
+
+def _plain_values(name: str, values: Array) -> Array:
+    """Turn objects that are numbers, and dates, into numbers."""
+    if values.dtype.kind == "O":
+        series = pd.Series(values, dtype=object).infer_objects()
+        if pd.api.types.is_datetime64_any_dtype(series):
+            series = series - series.iloc[0]
+        values = series.to_numpy(float if pd.api.types.infer_dtype(series) == "decimal" else None)
+    if values.dtype.kind in "mM":
+        values = values.astype(np.int64)
+    if values.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported in {name}; pass real numbers or labels.")
+    if values.dtype.kind == "f" and np.isinf(values).any():
+        raise ValueError(
+            f"{name} contains infinity at row {np.isinf(values).argmax()}. Drop such rows."
+        )
+    return values
+
+
+def encode(labels: Array) -> Encoding:
+    """Code labels of any type."""
+    if labels.dtype.kind == "O":
+        codes, distinct = pd.factorize(labels, sort=True)
+        return Encoding(distinct, codes)
+    return Encoding(*np.unique(labels, return_inverse=True))
+
+
+def may_be_classes(distinct: Array) -> bool:
+    """Whether numbers could be class labels: whole, or just two."""
+    return len(distinct) <= 2 or bool(np.all(distinct == np.floor(distinct)))
+
+
+def look_like_classes(distinct: Array, n: int) -> bool:
+    """Whether numbers are class labels rather than a quantity.
+
+    Labels are whole numbers that repeat. Many of them must also count up from 0 or 1,
+    as ages or years do not.
+    """
+    k = len(distinct)
+    if k <= 2:
+        return True
+    if not may_be_classes(distinct):
+        return False
+    counts_up = distinct[0] in (0, 1) and k >= 0.95 * distinct[-1]
+    return bool(n >= 1.5 * k and (k <= _FEW_CLASSES or counts_up))
+
+
+def warn_of_row_order(row_labels: pd.Index | None, arguments: dict[str, Any]) -> None:
+    """Warn if a pandas argument lists the rows in another order than X, or than the first."""
+    reference, owner = row_labels, "X"
+    for name, given in _labelled(arguments).items():
+        if reference is None:
+            reference, owner = given.index, name
+        elif _disagree(reference, given.index):
+            warn(
+                f"{name} is matched to the rows of X by position, but its index is in another "
+                f"order than that of {owner}. To match by label pass {name}.loc[{owner}.index]; "
+                f"if the positions are right, pass {name}.reset_index(drop=True) and reset "
+                f"{owner}'s index too, or pass arrays."
+            )
+
+
+def _labelled(arguments: dict[str, Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, given in arguments.items():
+        if isinstance(given, dict):
+            found |= _labelled({f"{name}[{key!r}]": part for key, part in given.items()})
+        elif isinstance(given, pd.Series | pd.DataFrame):
+            found[name] = given
+    return found
+
+
+def is_default_index(index: pd.Index) -> bool:
+    """Whether an index only counts from 0, and so may never have been meant as labels."""
+    return index.equals(pd.RangeIndex(len(index)))
+
+
+def _disagree(first: pd.Index, second: pd.Index) -> bool:
+    if len(first) != len(second) or first.equals(second):
+        return False
+    first, second = first.to_flat_index(), second.to_flat_index()
+    shared = first.isin(second)
+    if is_default_index(first) or is_default_index(second):
+        return bool(shared.all() and second.isin(first).all())
+    moved = np.asarray(first, object) != np.asarray(second, object)
+    return bool(np.any(shared & moved))
