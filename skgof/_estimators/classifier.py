@@ -1,6 +1,6 @@
 """The thresholded linear classifier."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,21 +9,22 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from skgof._base.checks import check_choice
+from skgof._base.checks import check_choice, warn
 from skgof._base.types import Array
 from skgof._estimators.inputs import read_features, require_y
-from skgof._estimators.state import StoredEstimator, fitting
+from skgof._estimators.state import RankedEstimator, fitting
 from skgof._inference.selection import Rule
 from skgof._scores.linear import ANOVA
-from skgof._screening.discriminant import THRESHOLDINGS, discriminant, fill_missing
-from skgof._screening.screening import Screening, score_study
+from skgof._screening.discriminant import THRESHOLDINGS, diagonal_discriminant, fill_missing
+from skgof._screening.screening import rank_features, score_study
+from skgof._screening.shrunk import shrunk_discriminant
 from skgof._statistics.weights import WeightLike
 from skgof._study.priors import read_priors
 from skgof._study.study import read_study
 from skgof._study.variables import Variable, in_memory, may_be_classes
 
 
-class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
+class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
     """Donoho and Jin's linear classifier on the features that pass the cut.
 
     Features are standardised within the classes, ranked by ANOVA and cut as in
@@ -35,6 +36,12 @@ class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
     thresholding : {"clip", "hard", "soft"}, default="clip"
         The size of a kept feature's weight: 1, ``|z|``, or ``|z|`` minus the threshold.
         With more than two classes ``|z|`` is the root of the F statistic.
+    covariance : {"diagonal", "shrunk"}, default="diagonal"
+        "diagonal" lets each kept feature vote by itself, as `thresholding` says. "shrunk"
+        weighs them together, by their covariance within the classes shrunk towards its
+        diagonal. Use it on real data, and with any `ranking` but "marginal".
+    ranking : {"marginal", "decorrelated", "conditional"}, default="marginal"
+        The order of the features; see `SparseSignalSelector`.
     alpha0 : float, default=0.1
         The share of the ranks to search, in (0, 1].
     rule : {"cscshm", "hc", "fdr"}, default="cscshm"
@@ -68,6 +75,8 @@ class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
         The training mean of each feature.
     scores_, pvalues_, log_pvalues_, tested_ : ndarray of shape (n_features,)
         The ANOVA of each feature.
+    decorrelated_pvalues_, ranking_ : ndarray of shape (n_features,)
+        The order of the features, as in `SparseSignalSelector`.
     support_, n_selected_, threshold_, at_limit_ : ndarray, int, float, bool
         The cut, as in `SparseSignalSelector`.
     n_features_in_ : int
@@ -77,7 +86,7 @@ class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
 
     Notes
     -----
-    The probabilities come from a normal model of the training scores. Selection makes
+    The probabilities come from a model of the training scores. Selection makes
     these optimistic; `~sklearn.calibration.CalibratedClassifierCV` corrects that.
 
     Examples
@@ -90,10 +99,17 @@ class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
     True
     """
 
+    _options_since_format_1: ClassVar[dict[str, Any]] = {
+        "covariance": "diagonal",
+        "ranking": "marginal",
+    }
+
     def __init__(
         self,
         *,
         thresholding: str = "clip",
+        covariance: str = "diagonal",
+        ranking: str = "marginal",
         alpha0: float = 0.1,
         rule: str = "cscshm",
         weight: WeightLike = "efkp",
@@ -104,6 +120,8 @@ class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
         nan_policy: str = "raise",
     ) -> None:
         self.thresholding = thresholding
+        self.covariance = covariance
+        self.ranking = ranking
         self.alpha0 = alpha0
         self.rule = rule
         self.weight = weight
@@ -132,6 +150,12 @@ class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
             self.rule, self.alpha0, self.weight, self.fdr, self.min_features, self.max_features
         )
         check_choice("thresholding", self.thresholding, THRESHOLDINGS)
+        check_choice("covariance", self.covariance, ("diagonal", "shrunk"))
+        if self.covariance == "shrunk" and self.thresholding != "clip":
+            warn(
+                f"thresholding={self.thresholding!r} has no effect with covariance='shrunk', "
+                "which weighs the features together. Leave it out."
+            )
         with fitting(self):
             require_y(self, y)
             table = read_features(self, X, self.nan_policy, allow_dask=False)
@@ -140,16 +164,20 @@ class SparseSignalClassifier(ClassifierMixin, StoredEstimator):
             scored = score_study(study, ANOVA)
             self.classes_, codes = study.target.variable.encoding
             self.priors_ = read_priors(self.priors, self.classes_, np.bincount(codes))
-            screening = Screening.of(scored)
+            screening = rank_features(scored, self.ranking, rule)
             chosen = screening.select(rule)
             self._store_options()
-            self._store_screening(screening)
-            self.support_, self.n_selected_ = chosen.support, chosen.n_selected
-            self.threshold_, self.at_limit_ = chosen.threshold, chosen.at_limit
-            coef, intercept, self.mean_ = discriminant(
-                study.X, codes, scored.summary, chosen.support, self.thresholding
-            )
-            intercept += np.log(self.priors_)
+            self._store_support(screening, chosen.support)
+            self.at_limit_ = chosen.at_limit
+            training = study.X, codes, scored.summary, chosen.support
+            if self.covariance == "shrunk":
+                fitted = shrunk_discriminant(*training)
+            else:
+                fitted = diagonal_discriminant(
+                    *training, self.thresholding, self.ranking == "marginal"
+                )
+            self.mean_ = fitted.centre
+            coef, intercept = fitted.coef, fitted.intercept + np.log(self.priors_)
             if len(self.classes_) == 2:
                 coef, intercept = np.diff(coef, axis=0), np.diff(intercept)
             self.coef_, self.intercept_ = coef, intercept

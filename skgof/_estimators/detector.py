@@ -1,13 +1,13 @@
 """The detector, which says whether there is any signal."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skgof._base.checks import check_choice, check_number
+from skgof._base.checks import check_choice, check_flag, check_number
 from skgof._base.types import Array, Seed
 from skgof._estimators.inputs import (
     check_columns,
@@ -24,7 +24,12 @@ from skgof._inference.pvalues import PValues
 from skgof._inference.scales import SCALES
 from skgof._null.catalog import METHODS, Family
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
-from skgof._screening.detection import Detection, detect_in_sets, detect_in_study
+from skgof._screening.detection import (
+    Detection,
+    detect_decorrelated,
+    detect_in_sets,
+    detect_in_study,
+)
 from skgof._screening.scored import Scored
 from skgof._screening.screening import Screening, read_and_score
 from skgof._statistics.weights import WeightLike
@@ -54,6 +59,10 @@ class CsCsHMDetector(StoredEstimator):
     score_func : str or callable, default="auto"
         How to score X against y; see `SparseSignalSelector`. "precomputed" says that X
         holds p-values, and y is ignored.
+    decorrelate : bool, default=False
+        Also test the features after removing what they share, and calibrate all tests
+        together on the same permutations. On correlated features this finds far weaker
+        signal, in two to three times as long. It needs ``X, y``.
     alpha0 : float, default=0.1
         The end of the search range, in (0, 1].
     alpha : float, default=0.05
@@ -84,6 +93,7 @@ class CsCsHMDetector(StoredEstimator):
     ----------
     statistic_ : float or ndarray
         The statistic. This and the next three have an entry per row after ``fit(P)``.
+        With `decorrelate` it is minus the log of the tests' smallest weighted p-value.
     pvalue_ : float or ndarray
         The chance of a statistic at least this large when there is no signal.
     critical_value_ : float or ndarray
@@ -99,6 +109,17 @@ class CsCsHMDetector(StoredEstimator):
         The score used: what "auto" chose, or "precomputed".
     scores_, pvalues_, log_pvalues_, tested_ : ndarray of shape (n_features,)
         The test of each feature, after ``fit(X, y)``; see `SparseSignalSelector`.
+    decorrelated_pvalues_ : ndarray of shape (n_features,)
+        Each feature's p-value once what the features share is removed. This and the next
+        three need `decorrelate`.
+    test_pvalues_ : dict
+        The permutation p-value of each test, not adjusted for the others: "marginal" and
+        "decorrelated" (`statistic` on either kind of p-value), "largest" (the best single
+        feature), "factors" (what the features share) and "decorrelated sum".
+    detected_by_ : str or None
+        The test with the smallest of these; None if no signal is detected.
+    leading_features_ : ndarray of int
+        The positions of the columns that stand out in that test, best first.
     n_features_in_ : int
         The number of features, or the length of a set.
     feature_names_in_ : ndarray
@@ -117,14 +138,19 @@ class CsCsHMDetector(StoredEstimator):
     >>> detector = CsCsHMDetector(random_state=0).fit(X, y)
     >>> detector.reject_, detector.method_
     (True, 'permutation')
+    >>> X, y = make_rare_weak_classification(effect_size=0.3, correlation=0.7, random_state=0)
+    >>> CsCsHMDetector(decorrelate=True, random_state=0).fit(X, y).detected_by_
+    'decorrelated sum'
     """
 
     _options_fixed_by_fit = ("statistic", "alpha0", "weight", "alpha", "scale")
+    _options_since_format_1: ClassVar[dict[str, Any]] = {"decorrelate": False}
 
     def __init__(
         self,
         score_func: ScoreFunc = "auto",
         *,
+        decorrelate: bool = False,
         alpha0: float = 0.1,
         alpha: float = 0.05,
         statistic: str = "cscshm",
@@ -139,6 +165,7 @@ class CsCsHMDetector(StoredEstimator):
         verbose: int = 0,
     ) -> None:
         self.score_func = score_func
+        self.decorrelate = decorrelate
         self.alpha0 = alpha0
         self.alpha = alpha
         self.statistic = statistic
@@ -180,6 +207,7 @@ class CsCsHMDetector(StoredEstimator):
         """
         check_number("alpha", self.alpha)
         check_calibration(self)
+        check_flag("decorrelate", self.decorrelate)
         with fitting(self):
             self._store_options()
             self._family().warn_if_weight_unused()
@@ -211,13 +239,19 @@ class CsCsHMDetector(StoredEstimator):
         return sets
 
     def _test_sets(self, sets: PValues) -> None:
+        if self.decorrelate:
+            raise ValueError(
+                "decorrelate=True needs X and y, as p-values do not show what the features share. "
+                "Call fit(X, y), or see the correlation argument of sparse_signal_test."
+            )
         self.score_func_: ScoreFunc = "precomputed"
         self._store(detect_in_sets(sets, self._family(), self.method, self.alpha))
 
     def _test_study(self, scored: Scored) -> None:
         self.score_func_ = resolved(by_name(self.score_func), scored.design.target.kind)
         permutations = check_calibration(self)
-        self._store(detect_in_study(scored, self._family(), self.method, self.alpha, permutations))
+        detect = detect_decorrelated if self.decorrelate else detect_in_study
+        self._store(detect(scored, self._family(), self.method, self.alpha, permutations))
         self._store_screening(Screening.of(scored))
 
     def _store(self, detection: Detection) -> None:
@@ -231,6 +265,10 @@ class CsCsHMDetector(StoredEstimator):
         self.reject_ = per_set(detection.pvalue <= self.alpha)
         n = detection.n_tests
         self.n_tests_ = n if np.ptp(n) else int(n[0])
+        if (evidence := detection.evidence) is not None:
+            self.decorrelated_pvalues_ = np.exp(evidence.decorrelated_log_p)
+            self.test_pvalues_, self.detected_by_ = evidence.pvalues, evidence.detected_by
+            self.leading_features_ = evidence.leading_features
 
     @unless(_fitted_on_labels)
     def score_samples(self, X: Any) -> Array:

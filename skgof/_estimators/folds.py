@@ -11,7 +11,7 @@ from skgof._base.types import Array, Matrix
 from skgof._estimators.routing import Routed, take_arguments
 from skgof._inference.selection import Rule
 from skgof._scores.score import Score
-from skgof._screening.screening import Screening, score_study
+from skgof._screening.screening import Screening, rank_features, score_study
 from skgof._study.feature_sets import FeatureBlocks
 from skgof._study.study import Study
 from skgof._study.variables import encode
@@ -27,12 +27,25 @@ def expected_balanced_accuracy(model: Any, X: Matrix, y: Array, sample_weight: A
 
 
 @dataclass(frozen=True)
-class FoldJudge:
-    """Screens the training part of a fold, and scores a model for each size."""
+class Screen:
+    """How to screen all rows, and the training part of each fold."""
 
     score: Score
     blocks: FeatureBlocks | None
+    ranking: str
     rule: Rule
+
+    def run(self, study: Study) -> Screening:
+        """Order all features, as any number of them may be wanted."""
+        scored = score_study(study, self.score, self.blocks)
+        return rank_features(scored, self.ranking, self.rule, longest=study.X.shape[1])
+
+
+@dataclass(frozen=True)
+class FoldJudge:
+    """Screens the training part of a fold, and scores a model for each size."""
+
+    screen: Screen
     sizes: Array
     #: The size that is the rule's cut on all rows. A fold takes its own cut in its place.
     cut: int
@@ -49,7 +62,7 @@ class FoldJudge:
         score_params = take_arguments(self.routed.score, test, n)
         y_train, y_test = training.target.values, testing.target.values
         scores: dict[bytes, float] = {}
-        panels = self._panels(Screening.of(score_study(training, self.score, self.blocks)))
+        panels = self._panels(self.screen.run(training))
         with config_context(**self.config):
             for kept in panels:
                 if kept.tobytes() not in scores:
@@ -60,11 +73,12 @@ class FoldJudge:
 
     def _panels(self, screening: Screening) -> list[Array]:
         """Return the columns that each size keeps."""
-        ranking, own_cut = screening.ranking(), screening.select(self.rule, quiet=True).n_selected
+        ranking, rule = screening.ranking(), self.screen.rule
+        own_cut = screening.select(rule, quiet=True).n_selected
         panels = []
         for size in self.sizes:
             wanted = own_cut if size == self.cut else size
             # Ties may leave a fold nothing within max_features; a model needs a column.
-            actual = self.rule.bound(ranking, wanted) or ranking.round_up(1)
+            actual = rule.bound(ranking, wanted) or ranking.round_up(1)
             panels.append(np.flatnonzero(ranking.support(actual)) if actual else np.array([0]))
         return panels

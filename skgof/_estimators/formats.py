@@ -26,6 +26,8 @@ def _from_format_1(state: dict[str, Any], fixed_options: tuple[str, ...]) -> dic
     if "n_features_in_" in state:
         state["_column_labels_"] = None
         state["_fitted_options_"] = {name: state[name] for name in fixed_options}
+    if "scores_" in state:
+        state["_decorrelated_log_pvalues_"] = state["_path_"] = None
     if state.get("_stream_"):
         state["_stream_"] = _stream_from_format_1(dict(state["_stream_"]))
     return state

@@ -1,12 +1,12 @@
 """The selector: which features to keep."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skgof._base.checks import check_number, warn
+from skgof._base.checks import check_choice, check_number, warn
 from skgof._base.types import Seed
 from skgof._estimators.detector import check_calibration, detector_on_pvalues, detector_on_study
 from skgof._estimators.inputs import read_features, refuse_design, require_y, warn_of_unused_scale
@@ -15,10 +15,10 @@ from skgof._estimators.selector_base import RankedSelector
 from skgof._estimators.state import fitting, stored_screening, unless
 from skgof._inference.selection import Rule
 from skgof._scores.catalog import SCORES, ScoreFunc, find_score, resolved
-from skgof._screening.screening import Screening, read_and_score
+from skgof._screening.screening import RANKINGS, Screening, rank_features, read_and_score
 from skgof._screening.stream import Stream
 from skgof._statistics.weights import WeightLike
-from skgof._study.matrix import is_dask
+from skgof._study.matrix import Table, is_dask
 from skgof._study.supplied import read_feature_pvalues
 from skgof._study.variables import in_memory, read_variable, warn_of_row_order
 
@@ -36,6 +36,8 @@ def _needs_all_rows(selector: "SparseSignalSelector") -> str | None:
             f"score_func={selector.score_func!r} needs all rows at once. Use fit, or one of "
             f"{', '.join(map(repr, _STREAMING))}."
         )
+    if selector.ranking != "marginal":
+        return f"ranking={selector.ranking!r} needs all rows at once. Use fit."
     if selector.feature_groups is not None:
         return "feature_groups needs all rows at once. Use fit."
     if selector.alpha is not None and selector.method in ("auto", "permutation"):
@@ -55,6 +57,11 @@ class SparseSignalSelector(RankedSelector):
         "anova", "pearson", "welch", "rank", "moderated", "chi2" (see `anova_scores` and
         its siblings), or a function of ``X, y`` that returns ``(scores, pvalues)``.
         "auto" is "anova" for classes and "pearson" for a numeric target.
+    ranking : {"marginal", "decorrelated", "conditional"}, default="marginal"
+        The order of the features. "marginal" is by their own p-values. "decorrelated" is
+        by their p-values once what they share is removed, and is cut in the same way.
+        With "conditional", each next feature is the one that adds most to those before
+        it, and the list stops by itself; the `rule` only caps it.
     alpha0 : float, default=0.1
         The share of the ranks to search, in (0, 1].
     rule : {"cscshm", "hc", "fdr"}, default="cscshm"
@@ -65,11 +72,12 @@ class SparseSignalSelector(RankedSelector):
         The false discovery rate of ``rule="fdr"``.
     alpha : float, optional
         Run `CsCsHMDetector` at this level first, and keep only `min_features` if it
-        finds nothing. By default the selector always selects.
+        finds nothing. It decorrelates unless the ranking is "marginal". By default the
+        selector always selects.
     min_features : int, default=1
         Keep at least this many features; 0 is allowed.
     max_features : int, optional
-        Keep at most this many features.
+        Keep at most this many features. Set both to ``k`` for a panel of ``k``.
     feature_groups : array-like of shape (n_features,) or dict, optional
         Blocks that get one joint p-value each, and are kept or dropped whole. Give a
         label per feature, or a dict from block names to column names or positions. In
@@ -96,7 +104,12 @@ class SparseSignalSelector(RankedSelector):
     pvalues_ : ndarray of shape (n_features,)
         The p-values.
     log_pvalues_ : ndarray of shape (n_features,)
-        Their natural logs, which do not underflow and decide the ranking.
+        Their natural logs, which do not underflow.
+    decorrelated_pvalues_ : ndarray of shape (n_features,)
+        The p-values that are cut with ``ranking="decorrelated"``. They order the features,
+        but are only roughly uniform without signal.
+    ranking_ : ndarray of shape (n_features,)
+        Each feature's place, from 1 for the best.
     tested_ : ndarray of bool
         False for constant features and omitted p-values, which are reported as p = 1.
     support_ : ndarray of bool
@@ -106,7 +119,7 @@ class SparseSignalSelector(RankedSelector):
     threshold_ : float
         The largest kept p-value; 0 if none is kept.
     statistic_ : float
-        The peak of the `selection_curve`.
+        The height of the `selection_curve` at the rule's own cut.
     at_limit_ : bool
         Whether the cut sits at the end of the search range, so that `alpha0`, not the
         data, set the size. `SparseSignalSelectorCV` is then the better tool.
@@ -131,14 +144,19 @@ class SparseSignalSelector(RankedSelector):
     >>> X, y = make_rare_weak_classification(effect_size=2, random_state=0)
     >>> SparseSignalSelector().fit_transform(X, y).shape
     (100, 41)
+    >>> panel = SparseSignalSelector(ranking="conditional", min_features=5, max_features=5)
+    >>> panel.fit_transform(X, y).shape
+    (100, 5)
     """
 
     _options_fixed_by_fit = _RULE_OPTIONS
+    _options_since_format_1: ClassVar[dict[str, Any]] = {"ranking": "marginal"}
 
     def __init__(
         self,
         score_func: ScoreFunc = "auto",
         *,
+        ranking: str = "marginal",
         alpha0: float = 0.1,
         rule: str = "cscshm",
         weight: WeightLike = "efkp",
@@ -156,6 +174,7 @@ class SparseSignalSelector(RankedSelector):
         verbose: int = 0,
     ) -> None:
         self.score_func = score_func
+        self.ranking = ranking
         self.alpha0 = alpha0
         self.rule = rule
         self.weight = weight
@@ -215,25 +234,22 @@ class SparseSignalSelector(RankedSelector):
                 refuse_design(
                     covariates=covariates, groups=groups, feature_groups=self.feature_groups
                 )
-                if not is_dask(table.X):
-                    table.columns.check_all(table.X)
-                screening = Screening.of_pvalues(read_feature_pvalues(pvalues, table, self.scale))
-                self.score_func_: ScoreFunc = "precomputed"
-                if self.alpha is not None and screening.supplied is not None:
-                    self.detector_ = detector_on_pvalues(self._for_detector(), screening.supplied)
-            else:
-                require_y(self, y, " or fit(X, pvalues=p)")
-                warn_of_unused_scale(self.scale)
-                score_func = by_name(self.score_func)
-                scored = read_and_score(
-                    table, y, find_score(score_func), covariates, groups, self.feature_groups
-                )
-                screening, stream = Screening.of(scored), Stream.after_fit(scored)
-                self.score_func_ = resolved(score_func, scored.design.target.kind)
-                self._stream_ = None if stream is None else stream.to_state()
-                if self.alpha is not None:
-                    named = X if table.columns.named else table.X
-                    self.detector_ = detector_on_study(self._for_detector(), named, scored)
+                self._select(rule, self._screen_pvalues(table, pvalues))
+                return self
+            require_y(self, y, " or fit(X, pvalues=p)")
+            warn_of_unused_scale(self.scale)
+            score_func = by_name(self.score_func)
+            scored = read_and_score(
+                table, y, find_score(score_func), covariates, groups, self.feature_groups
+            )
+            screening, stream = rank_features(scored, self.ranking, rule), Stream.after_fit(scored)
+            self.score_func_: ScoreFunc = resolved(score_func, scored.design.target.kind)
+            self._stream_ = (
+                None if stream is None or self.ranking != "marginal" else stream.to_state()
+            )
+            if self.alpha is not None:
+                named = X if table.columns.named else table.X
+                self.detector_ = detector_on_study(self._for_detector(), named, scored)
             self._select(rule, screening)
         return self
 
@@ -263,7 +279,7 @@ class SparseSignalSelector(RankedSelector):
         if not first and (state is None or state["score"] != score.name):
             raise ValueError(
                 "partial_fit cannot continue the last fit, which used pvalues, covariates, "
-                "groups or another score_func. Start from a clone."
+                "groups, another score_func or another ranking. Start from a clone."
             )
         with fitting(self, fresh=False):
             rule = self._check_options()
@@ -282,20 +298,23 @@ class SparseSignalSelector(RankedSelector):
         return self
 
     def selection_curve(self) -> pd.DataFrame:
-        """Return the curve whose peak is the cut, at every rank.
+        """Return the curve that sets the cut, at every rank.
 
         Returns
         -------
         DataFrame
             Indexed by ``rank``, of blocks if there are any; ties appear once, at their
             highest rank. The columns are ``pvalue``, ``criterion`` (that is
-            ``sqrt(n) (i/n - p) / q(i/n)``), ``in_range`` and ``selected``.
+            ``sqrt(n) (i/n - p) / q(i/n)``), ``in_range`` and ``selected``. For the
+            conditional ranking it has a row per step: ``gain`` is what the step adds, as a
+            share of what all features explain, and ``criterion`` is the running sum.
         """
         check_is_fitted(self)
         return stored_screening(self).curve(Rule(**self._fitted_options_), self.support_)
 
     def _check_options(self) -> Rule:
         check_calibration(self)
+        check_choice("ranking", self.ranking, RANKINGS)
         if self.alpha is not None:
             check_number("alpha", self.alpha)
         elif self.method != "auto":
@@ -306,13 +325,27 @@ class SparseSignalSelector(RankedSelector):
         self._store_options()
         return Rule(**self._fitted_options_)
 
+    def _screen_pvalues(self, table: Table, pvalues: Any) -> Screening:
+        if self.ranking != "marginal":
+            raise ValueError(
+                f"ranking={self.ranking!r} needs X and y, and cannot order supplied pvalues. "
+                "Call fit(X, y), or use ranking='marginal'."
+            )
+        if not is_dask(table.X):
+            table.columns.check_all(table.X)
+        given = read_feature_pvalues(pvalues, table, self.scale)
+        self.score_func_ = "precomputed"
+        if self.alpha is not None:
+            self.detector_ = detector_on_pvalues(self._for_detector(), given)
+        return Screening.of_pvalues(given)
+
     def _for_detector(self) -> dict[str, Any]:
         shared = {name: getattr(self, name) for name in _DETECTOR_OPTIONS}
-        return shared | {"statistic": "hc" if self.rule == "hc" else "cscshm"}
+        statistic = "hc" if self.rule == "hc" else "cscshm"
+        return shared | {"statistic": statistic, "decorrelate": self.ranking != "marginal"}
 
     def _select(self, rule: Rule, screening: Screening) -> None:
         detected = self.detector_.reject_ if hasattr(self, "detector_") else True
         chosen = screening.select(rule, detected)
         self.statistic_, self.at_limit_ = chosen.statistic, chosen.at_limit
-        self._store_screening(screening)
-        self._store_support(chosen.support)
+        self._store_support(screening, chosen.support)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
@@ -10,20 +9,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from skgof._base.types import Array
 from skgof._estimators.inputs import check_columns, fitted_names, warn_of_other_labels
-from skgof._estimators.state import StoredEstimator, stored_screening
+from skgof._estimators.state import RankedEstimator, stored_screening
 from skgof._study.columns import feature_index
 from skgof._study.frames import as_plain_frame
 from skgof._study.matrix import column_names, is_anndata, is_dask, missing_as_nan, read_dask
 
 
-class RankedSelector(SelectorMixin, StoredEstimator):
-    """Keeps the head of a ranking by p-value."""
+class RankedSelector(SelectorMixin, RankedEstimator):
+    """A selector that keeps the head of a ranking."""
 
     nan_policy: str
-
-    def _store_support(self, support: Array) -> None:
-        self.support_, self.n_selected_ = support, int(np.count_nonzero(support))
-        self.threshold_ = float(self.pvalues_[support].max(initial=0))
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -61,7 +56,9 @@ class RankedSelector(SelectorMixin, StoredEstimator):
         DataFrame
             Indexed by feature name, with the columns ``score``, ``pvalue``,
             ``log_pvalue``, ``rank`` (1 is best; ties share their highest rank),
-            ``tested`` and ``selected``.
+            ``tested`` and ``selected``. The decorrelated ranking adds
+            ``decorrelated_pvalue``. The conditional one adds ``gain``, what the feature
+            adds at its place as a share of what all features explain.
         """
         check_is_fitted(self)
         index = feature_index(fitted_names(self), self.n_features_in_)
@@ -69,8 +66,7 @@ class RankedSelector(SelectorMixin, StoredEstimator):
             "score": self.scores_,
             "pvalue": self.pvalues_,
             "log_pvalue": self.log_pvalues_,
-            "rank": stored_screening(self).ranking().ranks(),
-            "tested": self.tested_,
+            **stored_screening(self).table(),
             "selected": self.support_,
         }
         return pd.DataFrame(columns, index=index)

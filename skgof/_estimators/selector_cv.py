@@ -15,7 +15,7 @@ from sklearn.utils import Tags, get_tags
 from skgof._base.checks import check_choice, check_integer
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array
-from skgof._estimators.folds import FoldJudge, expected_balanced_accuracy
+from skgof._estimators.folds import FoldJudge, Screen, expected_balanced_accuracy
 from skgof._estimators.inputs import read_features, require_y
 from skgof._estimators.routing import model_router, route
 from skgof._estimators.score_functions import by_name
@@ -24,7 +24,7 @@ from skgof._estimators.state import fitting
 from skgof._inference.ladder import SIZE_RULES, choose_size, size_ladder
 from skgof._inference.selection import Rule
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
-from skgof._screening.screening import Screening, score_study
+from skgof._screening.screening import Screening
 from skgof._statistics.weights import WeightLike
 from skgof._study.design import warn_of_sites
 from skgof._study.feature_sets import read_blocks
@@ -55,6 +55,8 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         Take the smallest size within one standard error of the best, or the best.
     score_func : str or callable, default="auto"
         See `SparseSignalSelector`. A classifier means classes, a regressor a numeric `y`.
+    ranking : {"marginal", "decorrelated", "conditional"}, default="marginal"
+        The order of the features; see `SparseSignalSelector`.
     alpha0 : float, default=0.1
         The search range of the candidate cut. It does not limit the ladder.
     rule : {"cscshm", "hc", "fdr"}, default="cscshm"
@@ -95,6 +97,8 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         The number of folds.
     scores_, pvalues_, log_pvalues_, tested_ : ndarray of shape (n_features,)
         The tests on all the data, as in `SparseSignalSelector`.
+    decorrelated_pvalues_, ranking_ : ndarray of shape (n_features,)
+        The order on all the data, as in `SparseSignalSelector`.
     support_, n_selected_, threshold_ : ndarray, int, float
         The selection.
     score_func_ : str or callable
@@ -115,7 +119,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
     True
     """
 
-    _options_since_format_1: ClassVar[dict[str, Any]] = {"groups_as": "auto"}
+    _options_since_format_1: ClassVar[dict[str, Any]] = {"ranking": "marginal", "groups_as": "auto"}
 
     def __init__(
         self,
@@ -125,6 +129,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         scoring: Any = None,
         size_rule: str = "one-se",
         score_func: ScoreFunc = "auto",
+        ranking: str = "marginal",
         alpha0: float = 0.1,
         rule: str = "cscshm",
         weight: WeightLike = "efkp",
@@ -142,6 +147,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         self.scoring = scoring
         self.size_rule = size_rule
         self.score_func = score_func
+        self.ranking = ranking
         self.alpha0 = alpha0
         self.rule = rule
         self.weight = weight
@@ -194,13 +200,13 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
             table.columns.check_all(table.X)
             study = read_study(table, y, score.targets, covariates, groups, self._expected_kind())
             splits, study = self._split(study), self._for_scores(study)
-            blocks = read_blocks(self.feature_groups, table.columns)
-            screening = Screening.of(score_study(study, score, blocks))
+            screen = Screen(
+                score, read_blocks(self.feature_groups, table.columns), self.ranking, rule
+            )
+            screening = screen.run(study)
             cut = screening.select(rule).n_selected
             sizes = self._candidates(screening, rule, cut)
-            judge = FoldJudge(
-                score, blocks, rule, sizes, cut, self.estimator, scorer, routed, get_config()
-            )
+            judge = FoldJudge(screen, sizes, cut, self.estimator, scorer, routed, get_config())
             folds = run_tasks(
                 judge.test_scores,
                 ((study, train, test) for train, test in splits),
@@ -212,8 +218,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
             self._store_results(sizes, sizes == cut, np.array(folds))
             self.score_func_ = resolved(score_func, study.target.kind)
             self._store_options()
-            self._store_screening(screening)
-            self._store_support(screening.ranking().support(sizes[self.best_index_]))
+            self._store_support(screening, screening.ranking().support(sizes[self.best_index_]))
         return self
 
     def get_metadata_routing(self) -> Any:

@@ -6,9 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
 
+from skgof._base.types import Array
 from skgof._estimators.formats import FORMAT_VERSION, upgrade
 from skgof._scores.summaries import FeatureTests
+from skgof._screening.conditional import Path
 from skgof._screening.screening import Screening
 
 
@@ -30,6 +33,10 @@ class StoredEstimator(BaseEstimator):
         self.tested_ = np.require(features.tested, requirements="W")
         self.pvalues_ = screening.pvalues
         self._block_log_pvalues_ = screening.block_log_p
+        self._decorrelated_log_pvalues_ = screening.decorrelated_log_p
+        self._path_ = None if screening.path is None else vars(screening.path)
+        if screening.decorrelated_log_p is not None:
+            self.decorrelated_pvalues_ = np.exp(screening.decorrelated_log_p)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_skgof_format": FORMAT_VERSION}
@@ -42,7 +49,27 @@ class StoredEstimator(BaseEstimator):
 def stored_screening(estimator: StoredEstimator) -> Screening:
     """Return the screening of a fitted estimator."""
     features = FeatureTests(estimator.scores_, estimator.log_pvalues_, estimator.tested_)
-    return Screening(features, estimator._block_log_pvalues_)
+    return Screening(
+        features,
+        block_log_p=estimator._block_log_pvalues_,
+        decorrelated_log_p=estimator._decorrelated_log_pvalues_,
+        path=None if estimator._path_ is None else Path(**estimator._path_),
+    )
+
+
+class RankedEstimator(StoredEstimator):
+    """Keeps the head of a ranking of the features."""
+
+    def _store_support(self, screening: Screening, support: Array) -> None:
+        self._store_screening(screening)
+        self.support_, self.n_selected_ = support, int(np.count_nonzero(support))
+        self.threshold_ = screening.threshold(support)
+
+    @property
+    def ranking_(self) -> Array:
+        """Each feature's place, from 1 for the best; ties share their highest."""
+        check_is_fitted(self)
+        return stored_screening(self).ranking().ranks()
 
 
 @contextmanager

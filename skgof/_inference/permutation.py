@@ -166,7 +166,7 @@ def judge(values: Array, alpha: float) -> Verdict:
 
 
 def _statistic_parts(statistic: Statistic, permuted: PermutedKeys, orders: Orders) -> Array:
-    level = statistic.needs[1] or 1
+    level = statistic.needs.level or 1
     tails = (read_tail(statistic, keys, permuted.scale) for keys in permuted.keys(orders, level))
     return np.concatenate([statistic.parts(tail) for tail in tails])
 

@@ -200,12 +200,14 @@ class Rule:
         detected: bool = True,
         *,
         quiet: bool = False,
+        cut: Cut | None = None,
     ) -> SelectionResult:
         """Cut the ranking of the features, or that of their `blocks` if given.
 
+        A `cut` found in another way replaces the rule's own, and is bounded like it.
         Unless `quiet`, warn of options without effect and of a result that may surprise.
         """
-        cut = self.cut(blocks or ranking)
+        cut = cut or self.cut(blocks or ranking)
         wanted = cut.size
         if blocks is not None:
             wanted = int(np.count_nonzero(ranking.keys <= cut.last_key))

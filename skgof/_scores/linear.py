@@ -42,6 +42,7 @@ AUTO = Score(
     pooled=True,
     covariates="any",
     averages=True,
+    linear=True,
     streams=True,
     dask="permuted",
     r2_scale=linear_scale,

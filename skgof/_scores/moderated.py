@@ -44,6 +44,7 @@ MODERATED = Score(
     pooled=True,
     covariates="any",
     averages=True,
+    linear=True,
     streams=True,
     dask="observed",
 )

@@ -84,6 +84,7 @@ RANK = Score(
     # Ranks bend a linear effect of a covariate, which a slope then fails to remove.
     covariates="categorical",
     averages=True,
+    linear=True,
     dask="permuted",
     r2_scale=_rank_scale,
 )

@@ -49,6 +49,8 @@ class Score:
     streams: bool = False
     #: "observed" if `summarize` treats each column by itself; "permuted" if `finish` does too.
     dask: Literal["no", "observed", "permuted"] = "no"
+    #: Whether `read` returns a matrix of quantities, which can be decorrelated.
+    linear: bool = False
     #: Gives the p-value as a function of the key ``-r^2``, if it is one. Many permutations
     #: are then one matrix product, and the score extends to blocks of features.
     r2_scale: Callable[[Design], Scale] | None = None

@@ -50,6 +50,7 @@ WELCH = Score(
     welch_test,
     prepare_design=_require_two_per_class,
     averages=True,
+    linear=True,
     unequal_variances=True,
     streams=True,
     dask="permuted",

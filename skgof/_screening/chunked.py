@@ -19,7 +19,8 @@ from skgof._study.matrix import read_chunk
 from skgof._study.target import Response
 
 _MERGED_AT_ONCE = 8
-_BATCH_BYTES = 2**26
+#: The most that is gathered from the workers at once.
+GATHERED_BYTES = 2**26
 
 
 def _dask() -> Any:
@@ -95,11 +96,14 @@ class ScoredOnDask(Scored):
             self.summary = join(self.on_panels(_panel_summary))
         self.tests = score.finish(self.summary)
 
+    def panels(self) -> Matrix:
+        """Return X in chunks of whole columns, each about as large as a chunk of its own."""
+        width = max(int(np.prod(self.X.chunksize)) // self.X.shape[0], 1)
+        return self.X.rechunk((-1, width))
+
     def on_panels(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Compute ``function(panel, columns, score, design, *arguments)`` for each panel."""
-        X = self.X
-        width = max(int(np.prod(X.chunksize)) // X.shape[0], 1)
-        panels = X.rechunk((-1, width))
+        panels = self.panels()
         shared = [_opaque(value) for value in (self.score, self.design, *arguments)]
         tasks = [
             _dask().delayed(function)(panel, _opaque(self.columns[part]), *shared)
@@ -117,5 +121,5 @@ class ScoredOnDask(Scored):
         return PermutedKeys(self._in_batches)
 
     def _in_batches(self, orders: Orders, level: float) -> Iterator[Array]:
-        for batch in orders.batches(max(_BATCH_BYTES // (8 * self.tests.width), 1)):
+        for batch in orders.batches(max(GATHERED_BYTES // (8 * self.tests.width), 1)):
             yield np.hstack(self.on_panels(_panel_log_p, batch))

@@ -1,6 +1,6 @@
 """Whether there is any signal: among sets of p-values, or among the features of a study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from skgof._inference.detection import critical_values, evaluate_sets, set_pvalu
 from skgof._inference.permutation import Permutations, permutation_test
 from skgof._inference.pvalues import PValues
 from skgof._null.catalog import Family
+from skgof._screening.decorrelation import decorrelate
+from skgof._screening.joint_test import MEMBERS, Evidence, joint_test
 from skgof._screening.scored import Scored
 
 
@@ -21,6 +23,8 @@ class Detection:
     statistic: Array
     pvalue: Array
     critical_value: Array
+    #: Only from the decorrelating detector.
+    evidence: Evidence | None = None
 
 
 def detect_in_sets(sets: PValues, family: Family, method: str, alpha: float) -> Detection:
@@ -53,4 +57,30 @@ def detect_in_study(
     )
     return Detection(
         method, sets.n, statistic, np.array([verdict.pvalue]), np.array([verdict.critical_value])
+    )
+
+
+def detect_decorrelated(
+    scored: Scored, family: Family, method: str, alpha: float, permutations: Permutations
+) -> Detection:
+    """Test the features both as they are and decorrelated."""
+    if method not in ("auto", "permutation"):
+        raise ValueError(
+            f"method={method!r} assumes independent features, and decorrelation is calibrated "
+            "only by permutation. Use method='auto'."
+        )
+    decorrelated, n = decorrelate(scored), int(np.count_nonzero(scored.tests.tested))
+    if n == 0:
+        pvalues = {member.name: 1.0 for member in MEMBERS}
+        evidence = Evidence(pvalues, None, np.empty(0, int), decorrelated.tests.log_p)
+        nothing = detect_in_study(scored, family, method, alpha, permutations)
+        return replace(nothing, evidence=evidence)
+    result = joint_test(scored, decorrelated, family.sides(n)["greater"], permutations, alpha)
+    return Detection(
+        method="permutation",
+        n_tests=np.array([n]),
+        statistic=np.array([result.statistic]),
+        pvalue=np.array([result.verdict.pvalue]),
+        critical_value=np.array([result.verdict.critical_value]),
+        evidence=result.evidence,
     )

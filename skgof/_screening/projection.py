@@ -1,6 +1,6 @@
 """Many permutations in one matrix product, for scores that are functions of ``r^2``."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -27,7 +27,16 @@ def batch_size(X: Matrix, bytes_each: float) -> int:
 class Projection:
     """Computes the keys ``-r^2`` under many row orders. X has no NaN and is not copied."""
 
-    def __init__(self, X: Matrix, design: Design, part: Partition, scale: Scale) -> None:
+    def __init__(
+        self,
+        X: Matrix,
+        design: Design,
+        part: Partition,
+        scale: Scale,
+        effects: Callable[[Orders], Array] | None = None,
+    ) -> None:
+        """`effects` gives the rows that X is multiplied by, in place of the design's own."""
+        self._effects = effects or design.effects
         self._X, self._design, self._scale = X, design, scale
         total = (part.explained + part.residual) * part.tested
         self._factor = divide(np.array(-1.0), total)
@@ -58,7 +67,7 @@ class Projection:
 
     def _batches(self, orders: Orders, size: int) -> Iterator[Array]:
         for batch in orders.batches(size):
-            yield self._design.effects(batch).reshape(-1, self._design.n)
+            yield self._effects(batch).reshape(-1, self._design.n)
 
     def _keys(self, effects: Array, part: slice, out: Array | None = None) -> Array:
         X = self._X if sparse.issparse(self._X) else self._X[:, part]

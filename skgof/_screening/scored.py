@@ -22,6 +22,8 @@ class Scored(ABC):
 
     #: The tests that are counted and ranked: of the features, or of their `blocks`.
     tests: FeatureTests
+    #: The analysed rows as the score prepared them, if X is in memory.
+    data: Any = None
     #: What the score made its tests from; None for blocks.
     summary: Any = None
     blocks: FeatureBlocks | None = None
@@ -44,7 +46,6 @@ class ScoredInMemory(Scored):
 
     def __init__(self, score: Score, X: Matrix, design: Design, columns: Columns) -> None:
         super().__init__(score, design, columns)
-        #: The analysed rows, as the score prepared them.
         self.data = score.read(X, design, columns)
         self.summary = score.summary(self.data, design, columns)
         self.tests = score.finish(self.summary)

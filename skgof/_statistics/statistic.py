@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_expit, logit
@@ -48,6 +49,13 @@ class Tail:
     ranks: Array | None = None
 
 
+class Needs(NamedTuple):
+    """The smallest p-values up to a rank, and all below a level."""
+
+    ranks: int
+    level: float
+
+
 class Statistic(ABC):
     """A one-sided supremum over `interval`, for `n` p-values."""
 
@@ -55,9 +63,9 @@ class Statistic(ABC):
     interval: Interval
 
     @property
-    def needs(self) -> tuple[int, float]:
-        """`evaluate` reads this many ranks, and all p-values below this level."""
-        return 1, self.interval[1]
+    def needs(self) -> Needs:
+        """The p-values that `evaluate` reads."""
+        return Needs(1, self.interval[1])
 
     @abstractmethod
     def evaluate(self, tail: Tail) -> tuple[Array, Array]:

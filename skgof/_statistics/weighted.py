@@ -11,6 +11,7 @@ from skgof._base.types import Array, ArrayFunction, Interval
 from skgof._statistics.statistic import (
     CERTAIN,
     Boundary,
+    Needs,
     PointwiseStatistic,
     Statistic,
     Tail,
@@ -137,9 +138,9 @@ class RankedCriticism(WeightedSupremum):
     top: int = 1
 
     @property
-    def needs(self) -> tuple[int, float]:
+    def needs(self) -> Needs:
         """The range is one of ranks, wherever the p-values lie."""
-        return self.top, 0
+        return Needs(self.top, 0)
 
     @property
     def floor(self) -> float:

@@ -8,7 +8,7 @@ from skgof.plot._display import Display, check_fitted_with
 
 
 class SelectionCurveDisplay(Display):
-    """The curve that a selector maximises, with its cut and search range.
+    """The curve by which a selector stops, with its cut and search range.
 
     Parameters
     ----------
@@ -70,6 +70,9 @@ class SelectionCurveDisplay(Display):
         (self.line_,) = ax.plot(ranks, self.curve["criterion"].to_numpy(), **style)
         if len(kept):
             self.cut_ = ax.axvline(kept[-1], color="C3", ls="--", label=f"cut at rank {kept[-1]}")
-        ax.set(xscale="log", xlabel="Rank of the p-value", ylabel="Excess of small p-values")
+        if "gain" in self.curve:
+            ax.set(xlabel="Features, in the order chosen", ylabel="Share of what all explain")
+        else:
+            ax.set(xscale="log", xlabel="Rank of the p-value", ylabel="Excess of small p-values")
         if len(searched) or len(kept):
             ax.legend(loc="upper left")

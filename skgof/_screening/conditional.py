@@ -1,0 +1,239 @@
+"""Forward selection: each next feature is the one that adds most to those before it.
+
+The model is a ridge regression of the target on the chosen features. Adding a feature is
+one step of a Cholesky factorisation, which costs one product with X.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skgof._base.types import Array
+from skgof._inference.pvalues import PValues
+from skgof._inference.ranking import Ranking
+from skgof._inference.scales import SCALES
+from skgof._inference.selection import Cut, Rule
+from skgof._scores.summaries import divide
+from skgof._screening.chunked import ScoredOnDask
+from skgof._screening.scored import Scored
+from skgof._screening.standardized import Standardized, standardize
+from skgof._screening.whitening import Whitening, whitening
+from skgof._study.design import Design
+from skgof._study.nuisance import indicators
+
+#: The ridge penalty on features of length 1. So strong a penalty lets no feature explain more
+#: than a tenth of the target, and the panel averages many where least squares would trust few.
+PENALTY = 10.0
+#: Values are clipped at this many standard deviations, so that no outlier elects a feature.
+CLIP = 2.5
+#: The list stops once it explains this share of what all features do.
+ENOUGH = 0.8
+#: Where the rule's cut is only the end of its range, the list may grow to a third of that,
+#: or to this many features for each degree of freedom of the target.
+SMALL_PANEL = 25
+#: After this many steps, the other features follow in the order of what each would add.
+LONGEST_PATH = 500
+#: On wide data, steps are taken among the most promising features, and then applied to all.
+_POOL, _STEPS_PER_POOL = 2000, 20
+#: A feature this well correlated with a chosen one is a copy of it.
+_COPY = 0.9999
+
+
+@dataclass(frozen=True)
+class Path:
+    """The conditional order of the features."""
+
+    #: Each feature's place, from 1; the untested share the last.
+    places: Array
+    #: What each feature adds at its place, as a share of what all features explain.
+    gains: Array
+    #: The number of features that were added one by one.
+    steps: int
+    #: The size at which the list stops by itself.
+    size: int
+    #: The size at which it would have been stopped in any case.
+    cap: int
+    #: Whether it stopped at a cap that the end of the rule's search range set.
+    at_limit: bool
+
+    def ranking(self, tested: Array) -> Ranking:
+        """Return the order as a ranking without ties, whose keys stand for no p-values."""
+        keys = np.where(tested, self.places / len(self.places), np.nan)
+        return Ranking(PValues(keys[None], SCALES["p"], np.array([np.count_nonzero(tested)])))
+
+    def cut(self) -> Cut:
+        """Return where the list stops, with the share that it explains there."""
+        last_key = self.size / len(self.places) if self.size else np.nan
+        explained = self.gains[self.places <= min(self.size, self.steps)].sum()
+        return Cut(self.size, last_key, self.at_limit, float(explained))
+
+
+@dataclass(frozen=True)
+class _Features:
+    """A = W Z, with each column brought back to length 1."""
+
+    Z: Standardized
+    whitening: Whitening
+
+    @classmethod
+    def of(cls, Z: Standardized) -> "_Features":
+        """Whiten halfway: a shared factor is mostly noise, but may be the signal itself."""
+        half = whitening(Z).half()
+        scale = divide(Z.scale, np.sqrt(half.squared_lengths(Z))).astype(Z.precision)
+        return cls(replace(Z, scale=scale), half)
+
+    def products(self, vectors: Array) -> Array:
+        return self.Z.products(self.whitening.apply(vectors))
+
+    def combinations(self, coefficients: Array) -> Array:
+        return self.whitening.apply(self.Z.combinations(coefficients))
+
+    def column(self, feature: int) -> Array:
+        return self.whitening.apply(self.Z.columns(slice(feature, feature + 1)))[0]
+
+
+@dataclass
+class _Candidates:
+    """What is left of each feature, given those chosen."""
+
+    features: _Features
+    #: With what is left of each row of the target.
+    covariances: Array
+    lengths: Array
+    #: False for the chosen, their copies, and constants.
+    available: Array
+
+    def gains(self) -> Array:
+        """Return what each feature would add; -1 if it is not available."""
+        added = np.einsum("kj,kj->j", self.covariances, self.covariances) / (PENALTY + self.lengths)
+        return np.where(self.available, added, -1)
+
+    def take(self, pool: Array) -> "_Candidates":
+        features = replace(self.features, Z=self.features.Z.take(pool))
+        return _Candidates(
+            features, self.covariances[:, pool], self.lengths[pool], self.available[pool]
+        )
+
+    def update(self, steps: Array, target: Array, chosen_lengths: list[float]) -> None:
+        """Take account of new steps, given what was left of the feature behind each."""
+        overlaps = self.features.products(steps)
+        self.covariances -= (target @ steps.T).astype(overlaps.dtype) @ overlaps
+        for squares, length in zip(np.square(overlaps, out=overlaps), chosen_lengths, strict=True):
+            self.available &= squares < self.lengths * (_COPY * length / (PENALTY + length))
+            self.lengths -= squares
+
+
+class _Search:
+    """The state of a forward selection."""
+
+    def __init__(self, features: _Features, target: Array, most: int) -> None:
+        self.target, self.most = target, most
+        varies = features.Z.scale > 0
+        lengths = np.ones(len(varies), features.Z.precision)
+        self.candidates = _Candidates(features, features.products(target), lengths, varies)
+        self.order: list[int] = []
+        self.gains: list[float] = []
+        self._steps = np.empty((most, target.shape[1]), features.Z.precision)
+
+    def run(self, fewest: int, enough: float) -> None:
+        """Add features until there are `fewest` that explain `enough`, or no more are allowed."""
+        everything = self.candidates
+        names = np.arange(len(everything.available))
+        while not self._done(everything, fewest, enough):
+            if len(names) < 4 * _POOL:
+                self._step(everything, names)
+                continue
+            pool = np.sort(np.argpartition(-everything.gains(), _POOL)[:_POOL])
+            promising, first = everything.take(pool), len(self.order)
+            lengths: list[float] = []
+            while len(lengths) < _STEPS_PER_POOL and not self._done(promising, fewest, enough):
+                lengths.append(self._step(promising, pool))
+            everything.update(self._steps[first : len(self.order)], self.target, lengths)
+            everything.available[self.order[first:]] = False
+
+    def _done(self, candidates: _Candidates, fewest: int, enough: float) -> bool:
+        size = len(self.order)
+        satisfied = size >= fewest and sum(self.gains) >= enough
+        return satisfied or size == self.most or not candidates.available.any()
+
+    def _step(self, candidates: _Candidates, names: Array) -> float:
+        """Add the best candidate, and return the squared length that was left of it."""
+        gains, size = candidates.gains(), len(self.order)
+        best = int(gains.argmax())
+        length, earlier = float(candidates.lengths[best]), self._steps[:size]
+        column = candidates.features.column(best).astype(earlier.dtype)
+        self._steps[size] = (column - (earlier @ column) @ earlier) / np.sqrt(PENALTY + length)
+        candidates.update(self._steps[size : size + 1], self.target, [length])
+        candidates.available[best] = False
+        self.order.append(int(names[best]))
+        self.gains.append(float(gains[best]))
+        return length
+
+
+def _explained_by_all(features: _Features, target: Array) -> float:
+    """Return ``tr Y (I - (I + A A' / penalty)^-1) Y'``, by conjugate gradients."""
+    residual, direction = target.copy(), target.copy()
+    explained = squares = float((target**2).sum())
+    for _ in range(100):
+        image = direction + features.combinations(features.products(direction)) / PENALTY
+        step = squares / float((direction * image).sum())
+        explained -= step * squares
+        residual -= step * image
+        before, squares = squares, float((residual**2).sum())
+        if squares <= 1e-3 * explained + 1e-12:  # the squared residual bounds the error
+            break
+        direction = residual + squares / before * direction
+    return max(explained, 0)
+
+
+def _target(design: Design) -> Array:
+    """Return the target as rows; a class counts by its size, as its evidence does."""
+    if design.target.kind != "classes" or len(design.effect) == 1:
+        return design.effect
+    rows = design.nuisance.remove(indicators(design.response.values))
+    return rows / np.linalg.norm(rows)
+
+
+def _size_cap(cut: Cut, design: Design) -> int:
+    """Where signal is rare and weak the rule's cut lies inside its range, and is the cap."""
+    return max(cut.size // 3, SMALL_PANEL * len(design.effect)) if cut.at_limit else cut.size
+
+
+def conditional_path(scored: Scored, rule: Rule, longest: int = 0) -> Path:
+    """Order the features as far as the rule needs, and for at least `longest` steps."""
+    if isinstance(scored, ScoredOnDask):
+        raise ValueError(
+            "ranking='conditional' reads X once for each feature, so it needs X in memory. "
+            "Screen with ranking='decorrelated' first, or pass X.compute()."
+        )
+    design, tested = scored.design, scored.tests.tested
+    # Clipping would bend the effect of a covariate, which could then not be removed.
+    Z = standardize(scored, "ranking='conditional'").clipped(np.inf if design.adjusted else CLIP)
+    features = _Features.of(Z)
+    target = features.whitening.apply(_target(design))
+    total = _explained_by_all(features, target)
+    marginal = rule.cut(scored.tests.ranking())
+    cap = _size_cap(marginal, design)
+    fewest = max(rule.fewest, longest)
+    most = min(max(cap, fewest), rule.most or LONGEST_PATH, LONGEST_PATH, len(tested))
+    search = _Search(features, target, most)
+    search.run(fewest, ENOUGH * total)
+    reached = np.flatnonzero(np.cumsum(search.gains) >= ENOUGH * total)
+    distinct = len(search.order) + int(np.count_nonzero(search.candidates.available))
+    size = min(int(reached[0]) + 1 if len(reached) else distinct, cap)
+    places, gains = _order_all(search, tested)
+    at_limit = marginal.at_limit and size == cap
+    return Path(places, divide(gains, total), len(search.order), size, cap, at_limit)
+
+
+def _order_all(search: _Search, tested: Array) -> tuple[Array, Array]:
+    """Return each feature's place and gain: the chosen, the others by gain, copies, untested."""
+    gains = search.candidates.gains().astype(float)
+    others = tested.copy()
+    others[search.order] = False
+    rest = np.flatnonzero(others)
+    order = np.r_[search.order, rest[np.argsort(-gains[rest], kind="stable")]].astype(int)
+    places = np.full(len(tested), len(tested))
+    places[order] = np.arange(1, len(order) + 1)
+    gains[search.order] = search.gains
+    return places, np.maximum(gains, 0)

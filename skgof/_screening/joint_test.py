@@ -1,0 +1,133 @@
+"""The decorrelating detector: five tests for signal, calibrated together."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from skgof._base.types import Array
+from skgof._inference.combination import draw_pvalues, smallest_pvalue
+from skgof._inference.permutation import Orders, Permutations, PermutedKeys, Verdict, judge
+from skgof._inference.selection import Rule
+from skgof._inference.tails import read_tail
+from skgof._screening.decorrelation import Decorrelated
+from skgof._screening.scored import Scored
+from skgof._statistics.statistic import Statistic
+
+
+class _Member(NamedTuple):
+    name: str
+    #: Its share of the level.
+    weight: int
+    #: Whether it looks at the decorrelated p-values.
+    decorrelated: bool
+
+
+#: The decorrelated sum is never far from the best, for few signals or many, so it gets half.
+MEMBERS = (
+    _Member("marginal", 1, decorrelated=False),
+    _Member("largest", 1, decorrelated=False),
+    _Member("factors", 1, decorrelated=False),
+    _Member("decorrelated", 1, decorrelated=True),
+    _Member("decorrelated sum", 4, decorrelated=True),
+)
+#: The sum takes the features with p-values below this, whatever the search range.
+_SUMMED_LEVEL = 0.1
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Which test found the signal, and where."""
+
+    #: The permutation p-value of each member, not adjusted for the others.
+    pvalues: dict[str, float]
+    #: The member with the strongest evidence; None if nothing is detected.
+    detected_by: str | None
+    #: The columns behind that evidence, best first.
+    leading_features: Array
+    decorrelated_log_p: Array
+
+
+class JointResult(NamedTuple):
+    """What the tests found together, and each by itself."""
+
+    statistic: float
+    verdict: Verdict
+    evidence: Evidence
+
+
+class _Draws(NamedTuple):
+    """A row per order."""
+
+    marginal_parts: Array
+    smallest_key: Array
+    shared_variance: Array
+    decorrelated_parts: Array
+    decorrelated_sum: Array
+
+
+def _draw(
+    statistic: Statistic,
+    marginal: PermutedKeys,
+    whitened: PermutedKeys,
+    decorrelated: Decorrelated,
+    orders: Orders,
+) -> _Draws:
+    level = max(statistic.needs.level or 1, _SUMMED_LEVEL)
+    marginal_parts, smallest, decorrelated_parts, sums = [], [], [], []
+    for keys in marginal.keys(orders, level):
+        smallest.append(np.minimum(keys.min(axis=1), marginal.scale.cutoff(level)))
+        marginal_parts.append(statistic.parts(read_tail(statistic, keys, marginal.scale)))
+    for keys in whitened.keys(orders, level):
+        summed = keys * (keys <= whitened.scale.cutoff(_SUMMED_LEVEL))
+        sums.append(-np.einsum("kj,kj,kj->k", summed, summed, summed))
+        decorrelated_parts.append(statistic.parts(read_tail(statistic, keys, whitened.scale)))
+    shared = decorrelated.whitening.shared_variance(decorrelated.design.effects(orders))
+    return _Draws(
+        np.concatenate(marginal_parts),
+        np.concatenate(smallest),
+        shared,
+        np.concatenate(decorrelated_parts),
+        np.concatenate(sums),
+    )
+
+
+def joint_test(
+    scored: Scored,
+    decorrelated: Decorrelated,
+    statistic: Statistic,
+    permutations: Permutations,
+    alpha: float,
+) -> JointResult:
+    """Run all `MEMBERS` on the same orders, and calibrate their smallest weighted p-value."""
+    permutations.warn_if_too_few(alpha)
+    marginal = scored.permuted()
+    draw = partial(_draw, statistic, marginal, decorrelated.permuted(), decorrelated)
+    batches = permutations.map(draw, scored.design.shuffles, marginal.task_size)
+    draws = _Draws(*map(np.concatenate, zip(*batches, strict=True)))
+    by_name = {
+        "marginal": statistic.combine(draws.marginal_parts)[0],
+        "largest": -marginal.scale.log_p(draws.smallest_key),
+        "factors": draws.shared_variance,
+        "decorrelated": statistic.combine(draws.decorrelated_parts)[0],
+        "decorrelated sum": draws.decorrelated_sum,
+    }
+    values = np.column_stack([by_name[member.name] for member in MEMBERS])
+    weights = np.array([member.weight for member in MEMBERS])
+    joint, own = smallest_pvalue(values, weights), draw_pvalues(values)[0]
+    verdict = judge(joint, alpha)
+    pvalues = {member.name: float(p) for member, p in zip(MEMBERS, own, strict=True)}
+    evidence = Evidence(pvalues, None, np.empty(0, int), decorrelated.tests.log_p)
+    if verdict.pvalue <= alpha:
+        best = MEMBERS[int(own.argmin())]
+        leading = _leading(decorrelated if best.decorrelated else scored, statistic.interval[1])
+        evidence = replace(evidence, detected_by=best.name, leading_features=leading)
+    return JointResult(float(joint[0]), verdict, evidence)
+
+
+def _leading(scored: Scored, alpha0: float) -> Array:
+    """Return the features that the default rule keeps, best first."""
+    rule = Rule("cscshm", alpha0, "efkp", fdr=0.05, min_features=1, max_features=None)
+    kept = np.flatnonzero(rule.select(scored.tests.ranking(), quiet=True).support)
+    return kept[np.argsort(scored.tests.log_p[kept], kind="stable")]

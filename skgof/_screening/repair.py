@@ -1,0 +1,73 @@
+"""Making X fit for plain matrix products: no gaps, no huge offsets, no extreme units."""
+
+import numpy as np
+from scipy import sparse
+
+from skgof._base.types import Array, Matrix
+from skgof._scores.summaries import divide
+from skgof._study.columns import Columns, Tile, careful_tiles, power_of_two
+from skgof._study.nuisance import Nuisance
+from skgof._study.sums import quick_sums
+
+#: A mean this many standard deviations from zero costs a product too many digits.
+_LARGEST_OFFSET = 1e3
+_LARGEST_CONSTANT = 1e100
+
+
+def repaired(X: Matrix, nuisance: Nuisance, columns: Columns) -> Matrix:
+    """Return X up to a shift and a unit per column; X itself if it is dense and needs neither.
+
+    A missing value becomes the mean of its subject or batch, or else of its column.
+    """
+    if sparse.issparse(X):
+        return _repair_sparse(X, nuisance)
+    n = X.shape[0]
+    origin, (mean,), (squares,), hard = quick_sums(X, np.full((1, n), 1 / n), np.ones((1, n)))
+    spread = np.sqrt(np.maximum(squares / n - mean**2, 0))
+    result = X
+    suspect = hard | (np.abs(origin + mean) > _LARGEST_OFFSET * spread)
+    for indices, tile in careful_tiles(X, suspect, columns):
+        constant = tile.present.all() and not tile.values.any()
+        if constant and np.abs(tile.origin * 1.0).max() < _LARGEST_CONSTANT:
+            continue
+        if result is X:
+            result = X.astype(np.float32 if X.dtype.itemsize <= 2 else _float_of(X))
+        result[:, indices] = _filled(tile, nuisance)
+    return result
+
+
+def _float_of(X: Array) -> type:
+    return np.float32 if X.dtype == np.float32 else np.float64
+
+
+def _filled(tile: Tile, nuisance: Nuisance) -> Array:
+    counts = nuisance.membership @ tile.present
+    overall = divide(tile.values.sum(axis=0), counts.sum(axis=0))
+    means = np.where(counts > 0, divide(nuisance.membership @ tile.values, counts), overall)
+    return np.where(tile.present, tile.values, means[nuisance.levels])
+
+
+def _repair_sparse(X: Matrix, nuisance: Nuisance) -> sparse.csc_array:
+    n, p = X.shape
+    X = sparse.csc_array(X).astype(np.float64, copy=X.format == "csc")
+    stored = np.diff(X.indptr)
+    starts, used = X.indptr[:-1][stored > 0], np.flatnonzero(stored)
+    if not len(used):
+        return X
+    low, high = np.fmin.reduceat(X.data, starts), np.fmax.reduceat(X.data, starts)
+    # Only a column without zeros can lie far from zero, and shifting it adds no entries.
+    shift = np.nan_to_num(np.where(stored[used] == n, low / 2 + high / 2, 0))
+    size = np.nan_to_num(np.maximum(np.abs(high - shift), np.abs(low - shift)))
+    X.data -= np.repeat(shift, stored[used])
+    X.data /= np.repeat(power_of_two(size), stored[used])
+    gaps = np.flatnonzero(np.isnan(X.data))
+    if len(gaps):
+        rows, cols = X.indices[gaps], np.searchsorted(X.indptr, gaps, "right") - 1
+        X.data[gaps] = 0
+        missing = sparse.csc_array((np.ones(len(gaps)), (rows, cols)), (n, p))
+        levels = nuisance.levels[rows]
+        sums = np.ravel((nuisance.membership @ X)[levels, cols])
+        counts = nuisance.counts[levels] - np.ravel((nuisance.membership @ missing)[levels, cols])
+        overall = divide(np.ravel(X.sum(axis=0)), n - np.diff(missing.indptr))[cols]
+        X.data[gaps] = np.where(counts > 0, divide(sums, counts), overall)
+    return X

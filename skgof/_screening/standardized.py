@@ -1,0 +1,205 @@
+"""The standardised features as a matrix that can be multiplied, but is never formed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skgof._base.checks import import_extra
+from skgof._base.types import Array, Matrix
+from skgof._scores.regression import adjusted_partition
+from skgof._scores.score import Score
+from skgof._scores.summaries import divide
+from skgof._screening.chunked import ScoredOnDask
+from skgof._screening.repair import repaired
+from skgof._screening.scored import Scored
+from skgof._study.columns import TILE, Columns
+from skgof._study.design import Design
+from skgof._study.matrix import read_chunk
+from skgof._study.nuisance import Nuisance
+
+_FEWEST_BYTES, _MOST_BYTES, _SHARE_OF_X = 2**22, 2**28, 0.125
+
+
+@dataclass(frozen=True)
+class Standardized:
+    """Z: what the nuisance leaves of each column of `base`, times `scale`.
+
+    A column of Z has length 1, or 0 if nothing is left of it.
+    """
+
+    base: Matrix
+    scale: Array
+    nuisance: Nuisance
+    #: The type in which products are taken.
+    precision: type[np.floating[Any]] = np.float64
+
+    @classmethod
+    def of(cls, X: Matrix, design: Design, columns: Columns) -> "Standardized":
+        """Standardise the analysed rows of a matrix in memory."""
+        base = repaired(X, design.nuisance, columns)
+        part = adjusted_partition(base, design, columns)
+        length = np.sqrt(part.explained + part.residual) * part.unit
+        return cls(base, divide(np.ones(1), length), design.nuisance)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Samples and features."""
+        return self.base.shape
+
+    @property
+    def largest_rank(self) -> int:
+        """A bound on the rank of Z."""
+        return min(self.shape[0] - self.nuisance.rank, int(np.count_nonzero(self.scale)))
+
+    def batches(self, vectors: Array) -> Iterator[Array]:
+        """Yield so many rows at a time that their products take a small share of X's memory."""
+        nbytes = 4 * self.base.data.nbytes if sparse.issparse(self.base) else self.base.nbytes
+        budget = np.clip(_SHARE_OF_X * nbytes, _FEWEST_BYTES, _MOST_BYTES)
+        size = max(int(budget / (np.dtype(self.precision).itemsize * max(self.shape))), 1)
+        for start in range(0, len(vectors), size):
+            yield vectors[start : start + size]
+
+    def take(self, features: Any) -> "Standardized":
+        """Return some of the columns."""
+        return replace(self, base=self.base[:, features], scale=self.scale[features])
+
+    def columns(self, features: Any) -> Array:
+        """Return a few columns of Z, as rows."""
+        raw = self.base[:, features]
+        raw = raw.toarray() if sparse.issparse(raw) else raw
+        columns = self.nuisance.remove(raw.T.astype(self.precision, copy=False))
+        columns *= self.scale[features, None]
+        return columns
+
+    def products(self, vectors: Array) -> Array:
+        """Return ``vectors @ Z``."""
+        vectors = self.nuisance.remove(vectors).astype(self.precision, copy=False)
+        parts = [vectors @ strip for _, strip in self._operands()]
+        products = parts[0] if len(parts) == 1 else np.hstack(parts)
+        products *= self.scale
+        return products
+
+    def combinations(self, coefficients: Array) -> Array:
+        """Return ``coefficients @ Z.T``."""
+        scaled = (coefficients * self.scale).astype(self.precision, copy=False)
+        total = sum(scaled[:, part] @ strip.T for part, strip in self._operands())
+        return self.nuisance.remove(np.asarray(total, float))
+
+    def gram(self) -> Array:
+        """Return ``Z @ Z.T``, for few samples."""
+        if not isinstance(self.base, np.ndarray):
+            batches = self.batches(np.eye(self.shape[0]))
+            return np.vstack([self.combinations(self.products(rows)) for rows in batches])
+        gram = np.zeros((self.shape[0],) * 2)
+        for part in self._strips():
+            columns = self.columns(part)
+            gram += columns.T @ columns
+        return gram
+
+    def _strips(self) -> Iterator[slice]:
+        n, p = self.shape
+        width = max(2 * TILE // n, 8)
+        return (slice(left, left + width) for left in range(0, p, width))
+
+    def _operands(self) -> Iterator[tuple[slice, Matrix]]:
+        """Yield `base` whole if a product can read it in place, else converted strip by strip."""
+        base = self.base
+        if sparse.issparse(base) or (base.dtype == self.precision and base.flags.forc):
+            yield slice(None), base
+        else:
+            for part in self._strips():
+                yield part, base[:, part].astype(self.precision)
+
+    def clipped(self, deviations: float) -> "Standardized":
+        """Return a copy with outlying values pulled in, standardised again.
+
+        A dense copy is in single precision, which halves its memory and the time of a product.
+        """
+        n, limit = self.shape[0], deviations / np.sqrt(self.shape[0])
+        if sparse.issparse(self.base):
+            return self if limit == np.inf else self._clipped_sparse(limit)
+        base, lengths = np.empty(self.shape, np.float32), np.empty(self.shape[1])
+        for part in self._strips():
+            strip = np.clip(self.columns(part).T, -limit, limit, out=base[:, part])
+            squares = np.einsum("ij,ij->j", strip, strip) - strip.sum(axis=0) ** 2 / n
+            lengths[part] = np.sqrt(np.maximum(squares, 0))
+        scale = divide(np.ones(1), lengths).astype(np.float32)
+        return Standardized(base, scale, self.nuisance, np.float32)
+
+    def _clipped_sparse(self, limit: float) -> "Standardized":
+        """Clip, and then shift each column so that its zeros are zeros again."""
+        base, n = self.base, self.shape[0]
+        stored = np.diff(base.indptr)
+        zero = -np.ravel(base.sum(axis=0)) / n * self.scale
+        values = base.data * np.repeat(self.scale, stored) + np.repeat(zero, stored)
+        np.clip(values, -limit, limit, out=values)
+        values -= np.repeat(np.clip(zero, -limit, limit), stored)
+        clipped = sparse.csc_array((values, base.indices, base.indptr), base.shape)
+        squares = np.ravel(clipped.power(2).sum(axis=0)) - np.ravel(clipped.sum(axis=0)) ** 2 / n
+        return Standardized(clipped, divide(np.ones(1), np.sqrt(squares)), self.nuisance)
+
+
+class StandardizedOnDask(Standardized):
+    """`base` is a lazy array of scaled columns, and Dask takes the products."""
+
+    def products(self, vectors: Array) -> Array:
+        """Return ``vectors @ Z``."""
+        return self._contract(self.nuisance.remove(vectors), axis=0)
+
+    def combinations(self, coefficients: Array) -> Array:
+        """Return ``coefficients @ Z.T``."""
+        return self.nuisance.remove(self._contract(coefficients, axis=1))
+
+    def gram(self) -> Array:
+        """Return ``Z @ Z.T``, for few samples."""
+        if sparse.issparse(self.base._meta):
+            return super().gram()
+        return np.asarray((self.base @ self.base.T).compute())
+
+    def _contract(self, vectors: Array, axis: int) -> Array:
+        array = import_extra("dask.array", "dask", "A Dask array")
+        other = array.from_array(vectors.T, chunks=(self.base.chunks[axis], -1), name=False)
+        base = self.base.T if axis == 0 else self.base
+        return np.asarray(array.tensordot(base, other, axes=1).compute()).T
+
+
+def _standardize_panel(panel: Any, score: Score, design: Design, nan_policy: str) -> Matrix:
+    columns = Columns(range(panel.shape[1]), nan_policy)
+    Z = Standardized.of(score.read(read_chunk(panel), design, columns), design, columns)
+    if sparse.issparse(Z.base):
+        return sparse.csr_matrix(Z.base @ sparse.diags(Z.scale))
+    return Z.columns(slice(None)).T
+
+
+def standardize(scored: Scored, option: str) -> Standardized:
+    """Return the features as the score saw them; `option` is the one that needs them."""
+    if scored.blocks is not None:
+        raise ValueError(
+            f"{option} weighs single features, and cannot be combined with feature_groups. "
+            "Leave one of them out."
+        )
+    if not scored.score.linear:
+        raise ValueError(
+            f"{option} needs a score that sees features as quantities, which "
+            f"score_func={scored.score.name!r} does not declare. Use 'auto' or 'rank'."
+        )
+    if isinstance(scored, ScoredOnDask):
+        panels, design = scored.panels(), scored.design
+        is_sparse = sparse.issparse(panels._meta)
+        base = panels.map_blocks(
+            partial(
+                _standardize_panel,
+                score=scored.score,
+                design=design,
+                nan_policy=scored.columns.nan_policy,
+            ),
+            chunks=((design.n,), panels.chunks[1]),
+            meta=sparse.csr_matrix((0, 0)) if is_sparse else np.empty((0, 0)),
+        )
+        return StandardizedOnDask(base, scored.tests.tested * 1.0, design.nuisance)
+    Z = Standardized.of(scored.data, scored.design, scored.columns)
+    return replace(Z, scale=np.where(scored.tests.tested, Z.scale, 0))

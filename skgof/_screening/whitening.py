@@ -1,0 +1,131 @@
+"""Levelling the factors that many features share, as a mixed model does.
+
+With ``U diag(w) U'`` the Gram matrix of the samples, the leading directions are shrunk until
+their variance is that of the next one, the floor. The target plays no part in this, so
+permutations stay exact.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from skgof._base.types import Array
+from skgof._screening.standardized import Standardized
+
+#: Half of the spectrum is levelled, so the floor is the median eigenvalue, but no more than this.
+MAX_FACTORS = 100
+SHARE = 0.5
+#: Up to this many samples, and if the features are more, the Gram matrix is formed.
+_FEW_SAMPLES = 500
+_SPARE_VECTORS, _ITERATIONS = 10, 2
+#: An eigenvalue below this share of the largest counts as zero.
+_NEGLIGIBLE = 1e-6
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """``W = I - U diag(1 - sqrt(floor / w)) U'``."""
+
+    #: The leading eigenvectors, as rows.
+    factors: Array
+    #: The floor over each of their eigenvalues.
+    ratios: Array
+
+    def half(self) -> "Whitening":
+        """Return the square root of W."""
+        return Whitening(self.factors, np.sqrt(self.ratios))
+
+    def apply(self, vectors: Array) -> Array:
+        """Whiten vectors that run along the last axis."""
+        flat = vectors.reshape(-1, vectors.shape[-1])
+        removed = ((flat @ self.factors.T) * (1 - np.sqrt(self.ratios))) @ self.factors
+        return (flat - removed).reshape(vectors.shape)
+
+    def squared_lengths(self, Z: Standardized) -> Array:
+        """Return the squared length of each column of ``W Z``."""
+        squares = np.where(Z.scale > 0, 1.0, 0.0)
+        for rows in Z.batches(np.arange(len(self.ratios))):
+            loadings = Z.products(self.factors[rows] * np.sqrt(1 - self.ratios[rows, None]))
+            squares -= np.einsum("kj,kj->j", loadings, loadings)
+        return np.where(Z.scale > 0, np.maximum(squares, self.ratios.min(initial=1)), 0)
+
+    def shared_variance(self, effects: Array) -> Array:
+        """Return how much of each stack of orthonormal rows lies in what W removes."""
+        return ((effects @ self.factors.T) ** 2).sum(axis=-2) @ (1 - self.ratios)
+
+
+class _Spectrum(NamedTuple):
+    """Eigenvalues in falling order, and their eigenvectors as rows."""
+
+    values: Array
+    vectors: Array
+
+
+def whitening(Z: Standardized) -> Whitening:
+    """Find the factors that the columns of Z share."""
+    (n, p), rank = Z.shape, Z.largest_rank
+    count = min(max(int(SHARE * rank), 1), rank - 1, MAX_FACTORS)
+    if count < 1:
+        return Whitening(np.empty((0, n)), np.empty(0))
+    if n > p:
+        values, vectors = _tall_spectrum(Z, count)
+    else:
+        values, vectors = _leading(Z.gram()) if n <= _FEW_SAMPLES else _wide_spectrum(Z, count)
+    count = min(count, int(np.count_nonzero(values > _NEGLIGIBLE * values[0])) - 1)
+    vectors = vectors[: max(count, 0)]
+    if n > p:
+        vectors = _on_samples(Z, vectors / np.sqrt(values[: len(vectors), None]))
+    return Whitening(vectors, values[len(vectors)] / values[: len(vectors)])
+
+
+def _leading(symmetric: Array) -> _Spectrum:
+    values, vectors = np.linalg.eigh(symmetric)
+    return _Spectrum(values[::-1], vectors.T[::-1])
+
+
+def _orthonormal(rows: Array) -> Array:
+    return linalg.qr(rows.T, mode="economic", overwrite_a=True)[0].T
+
+
+def _iterate(apply: Callable[[Array], Array], start: Array) -> _Spectrum:
+    """Find the leading eigenvectors of a symmetric map by subspace iteration.
+
+    Large eigenvalues converge at once. The others lie near the floor, where W changes little.
+    """
+    basis = _orthonormal(start)
+    for _ in range(_ITERATIONS):
+        basis = _orthonormal(apply(basis))
+    values, rotation = _leading(basis @ apply(basis).T)
+    return _Spectrum(values, rotation @ basis)
+
+
+def _wide_spectrum(Z: Standardized, count: int) -> _Spectrum:
+    def apply(vectors: Array) -> Array:
+        return np.vstack([Z.combinations(Z.products(rows)) for rows in Z.batches(vectors)])
+
+    start = np.random.default_rng(0).standard_normal((count + _SPARE_VECTORS, Z.shape[0]))
+    return _iterate(apply, start)
+
+
+def _tall_spectrum(Z: Standardized, count: int) -> _Spectrum:
+    """Iterate among the features, from random mixtures of the rows: column order is moot."""
+
+    def apply(vectors: Array) -> Array:
+        return np.vstack([Z.products(Z.combinations(rows)) for rows in Z.batches(vectors)])
+
+    (n, p), rng = Z.shape, np.random.default_rng(0)
+    # With few features, all directions are kept and the result is exact.
+    size = p if p <= MAX_FACTORS + _SPARE_VECTORS else count + _SPARE_VECTORS
+    sizes = [len(batch) for batch in Z.batches(np.arange(size))]
+    start = np.vstack([Z.products(rng.standard_normal((k, n))) for k in sizes])
+    return _iterate(lambda vectors: apply(vectors).astype(float), start.astype(float))
+
+
+def _on_samples(Z: Standardized, coefficients: Array) -> Array:
+    vectors = np.empty((len(coefficients), Z.shape[0]), Z.precision)
+    for rows in Z.batches(np.arange(len(coefficients))):
+        vectors[rows] = Z.combinations(coefficients[rows])
+    return vectors
