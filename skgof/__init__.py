@@ -3,6 +3,7 @@
 from skgof import datasets, plot, weights
 from skgof._estimators.classifier import SparseSignalClassifier
 from skgof._estimators.detector import CsCsHMDetector
+from skgof._estimators.findings import screen_features, screen_pvalues
 from skgof._estimators.score_functions import (
     anova_scores,
     chi2_scores,
@@ -22,12 +23,14 @@ from skgof._inference.selection import SelectionResult, select_features
 from skgof._null.catalog import null_distribution
 from skgof._null.distribution import NullDistribution
 from skgof._null.tabulation import TabulatedDistribution, tabulate_limit
+from skgof._screening.findings import Findings
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ConfidenceBand",
     "CsCsHMDetector",
+    "Findings",
     "GoodnessOfFitResult",
     "NullDistribution",
     "SelectionResult",
@@ -48,6 +51,8 @@ __all__ = [
     "pearson_scores",
     "plot",
     "rank_scores",
+    "screen_features",
+    "screen_pvalues",
     "select_features",
     "selection_frequency",
     "sparse_signal_test",

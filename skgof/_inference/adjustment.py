@@ -1,0 +1,56 @@
+"""P-values adjusted for the number of tests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skgof._base.types import Array
+from skgof._inference.draws import reach_of_ties
+
+
+def benjamini_hochberg(pvalues: Array, n_tests: int) -> Array:
+    """Return the q-values of the smallest p-values of `n_tests`; the others count as 1."""
+    order = np.argsort(pvalues)
+    scaled = pvalues[order] * n_tests / np.arange(1, len(order) + 1)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return np.minimum(adjusted, 1)
+
+
+def holm(pvalues: Array, n_tests: int) -> Array:
+    """Return Holm's family-wise p-values for the smallest p-values of `n_tests`."""
+    order = np.argsort(pvalues)
+    still_standing = n_tests - np.arange(len(order), dtype=float)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * still_standing)
+    return np.minimum(adjusted, 1)
+
+
+@dataclass(frozen=True)
+class StepDown:
+    """Westfall and Young's family-wise p-values, for keys that are small where signal is.
+
+    Each test is compared with the best draw among itself and all weaker tests.
+    """
+
+    weakest_first: Array
+    #: In that order, the largest key that matches each observed one.
+    reach: Array
+
+    @classmethod
+    def of(cls, observed: Array) -> "StepDown":
+        """Prepare for the observed keys."""
+        order = np.argsort(observed)[::-1].copy()
+        return cls(order, reach_of_ties(observed)[order])
+
+    def count(self, draws: Array) -> Array:
+        """Count, for each test from the weakest on, the rows of `draws` that match it."""
+        best = draws.take(self.weakest_first, axis=1)
+        np.fmin.accumulate(best, axis=1, out=best)
+        return (best <= self.reach).sum(axis=0, dtype=np.int32)
+
+    def pvalues(self, counts: Array, n_draws: int) -> Array:
+        """Turn the summed counts into p-values, in the order of the observed keys."""
+        adjusted = np.empty(len(counts))
+        adjusted[self.weakest_first] = np.maximum.accumulate(counts[::-1])[::-1]
+        return (adjusted + 1) / (n_draws + 1)

@@ -1,0 +1,145 @@
+"""Guarantees for single features from permutations: a boundary, and family-wise p-values.
+
+Some permutations give the boundary its shape, which follows the correlation of the features.
+Others set its height, so that a share ``alpha`` of them cross it.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from skgof._base.checks import warn
+from skgof._base.types import Array
+from skgof._inference.adjustment import StepDown
+from skgof._inference.bounds import SMALLEST_LOG_P
+from skgof._inference.draws import Draws, TailScale, reach_of_ties
+from skgof._inference.permutation import Orders, PermutedKeys, with_ties
+from skgof._inference.scales import Scale
+from skgof._statistics.statistic import whole_share
+
+#: Each bounded rank is at most this many times the one before, or else the next.
+_RANK_STEP = 1.03
+#: How alpha is shared. The first rank serves single features and rare signal; those up to
+#: `_HEAD` of all serve top lists; the rest serve only the count of all real features.
+_FIRST_SHARE, _HEAD_SHARE, _REST_SHARE = 0.3, 0.6, 0.1
+_HEAD = 0.1
+#: The least spread of a rank's log p-value, as a share of that under independence.
+_LEAST_SPREAD = 0.1
+#: Fewer draws than this may tie with the observed order by chance.
+_TELLING_TIES = 5
+
+
+class Guarantees(NamedTuple):
+    """What can be said of each feature; see `skgof._inference.bounds` for the allowances."""
+
+    allowances: Array
+    pvalue_fwer: Array
+
+
+def bounded_ranks(n_tests: int) -> Array:
+    """Return the ranks that get a bound: ever sparser, through the better half."""
+    last = (n_tests + 1) // 2
+    count = int(np.log(last) / np.log(_RANK_STEP)) + 2
+    return np.unique(np.geomspace(1, last, count).round().astype(int))
+
+
+def _evidence(keys: Array, scale: Scale) -> Array:
+    return -np.maximum(scale.log_p(keys), SMALLEST_LOG_P)
+
+
+def _evidence_at(ranks: Array, keys: Array, scale: Scale) -> Array:
+    """Return ``-log p`` at some ranks of each row of keys."""
+    return _evidence(np.sort(keys, axis=1)[:, ranks - 1], scale)
+
+
+def _order_statistics(permuted: PermutedKeys, ranks: Array, orders: Orders) -> Array:
+    batches = permuted.keys(orders, 1)
+    return np.vstack([_evidence_at(ranks, keys, permuted.scale) for keys in batches])
+
+
+def learn_shape(evidence: Array, ranks: Array, n_tests: int) -> TailScale:
+    """Return the scale on which a boundary of one height shares alpha among the ranks."""
+    each = TailScale.learn(evidence, _LEAST_SPREAD / np.sqrt(ranks))
+    heights = each.standardize(evidence)
+    first, rest = ranks == 1, ranks > max(_HEAD * n_tests, 10)
+    zones = [(first, _FIRST_SHARE), (~first & ~rest, _HEAD_SHARE), (rest, _REST_SHARE)]
+    handicap = np.zeros(len(ranks))
+    for zone, share in zones:
+        if zone.any():
+            highest = heights[:, zone].max(axis=1)
+            handicap[zone] = np.quantile(highest, 0.9) - np.log(share)
+    return TailScale(each.value_at(handicap), each.spread)
+
+
+class _Tally(NamedTuple):
+    #: For each draw, the height of the lowest boundary that it does not cross.
+    heights: Array
+    step_down_counts: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Calibration:
+    permuted: PermutedKeys
+    ranks: Array
+    shape: TailScale
+    step_down: StepDown
+
+    def heights(self, keys: Array) -> Array:
+        evidence = _evidence_at(self.ranks, keys, self.permuted.scale)
+        return self.shape.standardize(evidence).max(axis=1)
+
+    def tally(self, orders: Orders) -> _Tally:
+        heights, counts = [], np.zeros(len(self.step_down.reach), np.int32)
+        for keys in self.permuted.keys(orders, 1):
+            heights.append(self.heights(keys))
+            counts += self.step_down.count(keys)
+        return _Tally(np.concatenate(heights), counts)
+
+
+def calibrate(permuted: PermutedKeys, tested: Array, draws: Draws, alpha: float) -> Guarantees:
+    """Return the guarantees for the features whose keys `permuted` gives."""
+    width, n_tests = len(tested), int(np.count_nonzero(tested))
+    if n_tests == 0:
+        return Guarantees(np.full(width, np.inf), np.ones(width))
+    # The observed keys go through the arithmetic of the draws, so that equal ones tie.
+    observed = np.array(next(iter(permuted.keys(draws.identity, 1)))[0])
+    ranks = bounded_ranks(n_tests)
+    read_ranks = partial(_order_statistics, permuted, ranks)
+    examples = np.vstack(list(draws.map(read_ranks, draws.count_to_learn, permuted.task_size)))
+    shape = learn_shape(examples, ranks, n_tests)
+
+    calibration = _Calibration(permuted, ranks, shape, StepDown.of(observed))
+    heights, counts = [], np.zeros(width, int)
+    for tally in draws.map(calibration.tally, draws.count, permuted.task_size, width):
+        heights.append(tally.heights)
+        counts += tally.step_down_counts
+    height = _critical_height(np.concatenate(heights), calibration.heights(observed[None]), alpha)
+
+    # What bounds a rank bounds all later ones too.
+    boundary = np.minimum.accumulate(shape.value_at(height))
+    weakest_tie = np.minimum(reach_of_ties(observed), permuted.scale.key_at(1))
+    evidence = _evidence(weakest_tie, permuted.scale)
+    first_crossed = np.searchsorted(-boundary, -evidence, side="right")
+    allowances = np.append(ranks - 1, np.inf)[first_crossed]
+    pvalue_fwer = calibration.step_down.pvalues(counts, draws.count)
+    return Guarantees(np.where(tested, allowances, np.inf), np.where(tested, pvalue_fwer, 1))
+
+
+def _critical_height(heights: Array, observed: Array, alpha: float) -> float:
+    """Return the height that one more draw exceeds with a chance of at most `alpha`."""
+    allowed = whole_share(alpha, len(heights) + 1)
+    if allowed == 0:
+        return np.inf
+    ascending = np.sort(heights)
+    critical = float(with_ties(ascending)[-allowed])
+    unbeaten = with_ties(observed)[0] >= ascending[-1]
+    mostly_ties = allowed >= _TELLING_TIES and critical >= ascending[-1]
+    if unbeaten and mostly_ties and observed[0] <= critical:
+        warn(
+            "No permutation beats the observed y, but so many tie with it that nothing can be "
+            f"found at alpha={alpha:g}: the design is too small. Add samples or groups, or "
+            "pass the p-values to screen_pvalues, which trusts their law."
+        )
+    return critical

@@ -1,0 +1,131 @@
+"""How large each feature's link to the target is, in the feature's own units."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from skgof._base.types import Array, Matrix
+from skgof._scores.regression import residuals
+from skgof._scores.score import Score
+from skgof._scores.summaries import divide
+from skgof._screening.chunked import ScoredOnDask
+from skgof._screening.scored import Scored
+from skgof._study.averaging import cell_means
+from skgof._study.columns import Columns, Tile, careful_tiles, dense_tiles
+from skgof._study.design import Design
+from skgof._study.matrix import read_chunk
+from skgof._study.nuisance import RANK_TOLERANCE, Nuisance, indicators
+from skgof._study.sums import quick_sums
+from skgof._study.target import Frame
+
+_NOISE = 1e-13
+
+
+class Contrasts(NamedTuple):
+    """The variables on which the features are regressed, one at a time."""
+
+    #: A row of moderate size for each.
+    rows: Array
+    #: What one step along each row is in the target's units.
+    units: Array
+    #: What to call each, if there are several.
+    labels: Array | None = None
+
+
+def _contrasts(design: Design) -> Contrasts:
+    variable = design.target.variable
+    if design.target.kind == "numeric":
+        frame = Frame.around(variable.values)
+        return Contrasts(frame.express(variable.values)[None], 2 * frame.unit)
+    classes, codes = variable.encoding
+    if len(classes) == 2:
+        return Contrasts(indicators(codes)[1:], np.ones(1))
+    return Contrasts(indicators(codes), np.ones(len(classes)), classes)
+
+
+def effect_columns(X: Matrix, scored: Scored) -> dict[str, Any]:
+    """Return the column ``effect``, and ``effect_of`` if it is the largest of several."""
+    contrasts, tested = _contrasts(scored.design), scored.tests.tested
+    slopes = _on_columns(X, scored, _slopes, contrasts.rows)
+    largest = np.abs(slopes).argmax(axis=0)
+    effect = slopes[largest, np.arange(len(tested))] / contrasts.units[largest]
+    columns = {"effect": np.where(tested, effect, 0)}
+    if contrasts.labels is not None:
+        columns["effect_of"] = contrasts.labels[largest]
+    return columns
+
+
+def marker_columns(X: Matrix, scored: Scored, inside: Array) -> dict[str, Array]:
+    """Return the shares of non-zero values in the rows `inside` a class, and in the others."""
+    member = np.array([inside, ~inside], float)
+    shares = _on_columns(X, scored, _nonzero_shares, member)
+    return {"nonzero_in": shares[0], "nonzero_out": shares[1]}
+
+
+def _on_columns(X: Matrix, scored: Scored, function: Any, rows: Array) -> Array:
+    """Compute ``function(X, columns, design, rows)``, on Dask a panel at a time."""
+    if isinstance(scored, ScoredOnDask):
+        return np.hstack(scored.on_panels(_on_panel, function, rows))
+    return np.asarray(function(X, scored.columns, scored.design, rows))
+
+
+def _on_panel(
+    panel: Matrix, columns: Columns, score: Score, design: Design, function: Any, rows: Array
+) -> Any:
+    return function(read_chunk(panel), columns, design, rows)
+
+
+def _slopes(X: Matrix, columns: Columns, design: Design, contrasts: Array) -> Array:
+    """Regress each column on each contrast and the covariates, on the rows that it has."""
+    analysed = X if design.cells is None else cell_means(X, design.cells, columns)
+    left = design.nuisance.remove(contrasts)
+    weights = divide(left, _squares(left, contrasts)[:, None])
+    sums = quick_sums(analysed, weights, np.ones((1, design.n)))
+    slopes = _without_noise(sums.first, np.linalg.norm(weights, axis=1)[:, None], sums.second)
+    for indices, tile in careful_tiles(analysed, sums.hard, columns):
+        slopes[:, indices] = _tile_slopes(tile, design.nuisance, contrasts) * tile.unit
+    return slopes
+
+
+def _without_noise(products: Array, lengths: Array, column_squares: Array) -> Array:
+    """Set to 0 the products with the columns that are rounding error, and so have no sign."""
+    return np.where(np.abs(products) > _NOISE * lengths * np.sqrt(column_squares), products, 0)
+
+
+def _squares(left: Array, whole: Array) -> Array:
+    """Sum the squares of each row of `left`; 0 if they are rounding error beside `whole`."""
+    squares = (left**2).sum(axis=1)
+    noise = RANK_TOLERANCE**2 * (whole**2).sum(axis=1)
+    return np.where(squares > noise, squares, 0)
+
+
+def _tile_slopes(tile: Tile, nuisance: Nuisance, contrasts: Array) -> Array:
+    slopes = np.empty((len(contrasts), tile.values.shape[1]))
+    for k, contrast in enumerate(contrasts):
+        on_own_rows = Tile(contrast[:, None] * tile.present, tile.present, tile.origin, tile.unit)
+        left = residuals(on_own_rows, nuisance).values
+        squares = _squares(left.T, on_own_rows.values.T)
+        products = (left * tile.values).sum(axis=0)
+        products = _without_noise(products, np.sqrt(squares), (tile.values**2).sum(axis=0))
+        slopes[k] = divide(products, squares)
+    return slopes
+
+
+def _nonzero_shares(X: Matrix, columns: Columns, design: Design, member: Array) -> Array:
+    """Return, for each row of `member`, the share of its samples' values that are not 0."""
+    if sparse.issparse(X):
+        gaps = np.isnan(X.data)
+        missing = member @ _with_entries(X, gaps)
+        nonzero = member @ _with_entries(X, (X.data != 0) & ~gaps)
+    else:
+        missing, nonzero = np.empty((2, len(member), X.shape[1]))
+        for indices, tile in dense_tiles(X, np.arange(X.shape[1])):
+            gaps = np.isnan(tile)
+            missing[:, indices] = member @ gaps
+            nonzero[:, indices] = member @ ((tile != 0) & ~gaps)
+    return divide(nonzero, member.sum(axis=1, keepdims=True) - missing)
+
+
+def _with_entries(X: Matrix, entries: Array) -> Matrix:
+    return type(X)((entries.astype(float), X.indices, X.indptr), X.shape)
