@@ -7,6 +7,7 @@ from skgof._estimators.findings import screen_features, screen_pvalues
 from skgof._estimators.score_functions import (
     anova_scores,
     chi2_scores,
+    cox_scores,
     moderated_scores,
     pearson_scores,
     rank_scores,
@@ -42,6 +43,7 @@ __all__ = [
     "anova_scores",
     "chi2_scores",
     "confidence_band",
+    "cox_scores",
     "cscshm_test",
     "datasets",
     "detection_boundary",

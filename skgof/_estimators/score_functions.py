@@ -7,14 +7,16 @@ from numpy.typing import ArrayLike
 
 from skgof._base.types import Array
 from skgof._scores.catalog import SCORES, ScoreFunc
+from skgof._scores.cox_permuted import cox_score
+from skgof._scores.score import Score
 from skgof._screening.screening import read_and_score
 from skgof._study.matrix import read_table
 
 
 def _score(
-    name: str, X: Any, y: Any, covariates: Any, groups: Any, nan_policy: str, log: bool
+    score: Score, X: Any, y: Any, covariates: Any, groups: Any, nan_policy: str, log: bool
 ) -> tuple[Array, Array]:
-    tests = read_and_score(read_table(X, nan_policy), y, SCORES[name], covariates, groups).tests
+    tests = read_and_score(read_table(X, nan_policy), y, score, covariates, groups).tests
     return np.array(tests.statistic), np.array(tests.log_p) if log else np.exp(tests.log_p)
 
 
@@ -36,8 +38,8 @@ def anova_scores(
     ----------
     X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
         The features.
-    y : array-like of shape (n_samples,)
-        Class labels.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        Class labels. Several columns, such as multilabel indicators, are tested jointly.
     covariates : array-like or DataFrame, optional
         What to adjust for; see `SparseSignalSelector.fit`.
     groups : array-like of shape (n_samples,), optional
@@ -62,7 +64,7 @@ def anova_scores(
     >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
     24.000 0.00805
     """
-    return _score("anova", X, y, covariates, groups, nan_policy, log)
+    return _score(SCORES["anova"], X, y, covariates, groups, nan_policy, log)
 
 
 def pearson_scores(
@@ -80,8 +82,8 @@ def pearson_scores(
     ----------
     X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
         The features.
-    y : array-like of shape (n_samples,)
-        The numeric target.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The numeric target. Several columns are tested jointly.
     covariates : array-like or DataFrame, optional
         What to adjust for; see `SparseSignalSelector.fit`.
     groups : array-like of shape (n_samples,), optional
@@ -106,7 +108,7 @@ def pearson_scores(
     >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
     90.637 0.00068
     """
-    return _score("pearson", X, y, covariates, groups, nan_policy, log)
+    return _score(SCORES["pearson"], X, y, covariates, groups, nan_policy, log)
 
 
 def welch_scores(
@@ -149,7 +151,7 @@ def welch_scores(
     >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
     10.800 0.06204
     """
-    return _score("welch", X, y, None, groups, nan_policy, log)
+    return _score(SCORES["welch"], X, y, None, groups, nan_policy, log)
 
 
 def rank_scores(
@@ -171,8 +173,8 @@ def rank_scores(
     ----------
     X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
         The features.
-    y : array-like of shape (n_samples,)
-        Class labels or a numeric target.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        Class labels or a numeric target. Several columns are tested jointly.
     covariates : array-like or DataFrame, optional
         What to adjust for; see `SparseSignalSelector.fit`.
     groups : array-like of shape (n_samples,), optional
@@ -197,7 +199,7 @@ def rank_scores(
     >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
     3.857 0.04953
     """
-    return _score("rank", X, y, covariates, groups, nan_policy, log)
+    return _score(SCORES["rank"], X, y, covariates, groups, nan_policy, log)
 
 
 def moderated_scores(
@@ -218,8 +220,8 @@ def moderated_scores(
     ----------
     X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
         The features.
-    y : array-like of shape (n_samples,)
-        Class labels or a numeric target.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        Class labels or a numeric target. Several columns are tested jointly.
     covariates : array-like or DataFrame, optional
         What to adjust for; see `SparseSignalSelector.fit`.
     groups : array-like of shape (n_samples,), optional
@@ -244,7 +246,7 @@ def moderated_scores(
     >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
     18.384 0.02228
     """
-    return _score("moderated", X, y, covariates, groups, nan_policy, log)
+    return _score(SCORES["moderated"], X, y, covariates, groups, nan_policy, log)
 
 
 def chi2_scores(
@@ -287,7 +289,57 @@ def chi2_scores(
     >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
     7.059 0.00789
     """
-    return _score("chi2", X, y, None, None, nan_policy, log)
+    return _score(SCORES["chi2"], X, y, None, None, nan_policy, log)
+
+
+def cox_scores(
+    X: Any,
+    y: Any,
+    *,
+    covariates: Any = None,
+    ties: str = "efron",
+    nan_policy: str = "raise",
+    log: bool = False,
+) -> tuple[Array, Array]:
+    """Test each feature for an effect on the hazard, by the score test of Cox's model.
+
+    For a feature with two values and no tied times, this is the log-rank test.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        The features, with one row per subject.
+    y : structured array of shape (n_samples,), or table of shape (n_samples, 2)
+        The event indicator and then the time, as in scikit-survival. The columns of a
+        table may come in either order. The indicator is true, or 1, for an event.
+    covariates : array-like or DataFrame, optional
+        Strings, booleans and categoricals are strata, each combination with its own
+        baseline hazard. Numbers enter the model that is fitted without the feature.
+    ties : {"efron", "breslow"}, default="efron"
+        How events at one time are counted.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Refuse missing values, or score each column on the rows it has.
+    log : bool, default=False
+        Return the natural logs of the p-values, which do not underflow.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        The chi-square statistics, on one degree of freedom.
+    pvalues : ndarray of shape (n_features,)
+        The p-values, or their logs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skgof import cox_scores
+    >>> event, time = [True, True, False, True, True, False], [1, 2, 3, 5, 8, 9]
+    >>> y = np.rec.fromarrays([event, time], names=["event", "time"])
+    >>> scores, pvalues = cox_scores([[6], [5], [4], [2], [1], [0]], y)
+    >>> print(f"{scores[0]:.3f} {pvalues[0]:.5f}")
+    5.587 0.01810
+    """
+    return _score(cox_score(ties), X, y, covariates, None, nan_policy, log)
 
 
 _NAMES = {
@@ -297,6 +349,7 @@ _NAMES = {
     rank_scores: "rank",
     moderated_scores: "moderated",
     chi2_scores: "chi2",
+    cox_scores: "cox",
 }
 
 

@@ -13,12 +13,14 @@ from skgof._base.checks import check_integer, check_number, check_seed
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array, Seed
 from skgof._estimators.routing import take_arguments, take_rows, takes_groups
+from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
+from skgof._scores.catalog import find_score
 from skgof._study.frames import as_plain_frame
 from skgof._study.matrix import read_table
 from skgof._study.nuisance import constant_within
 from skgof._study.study import Study, read_study
-from skgof._study.target import CLASSES_OR_NUMERIC
+from skgof._study.target import ALL_KINDS, Kinds
 
 _MAX_RESAMPLES = 10**5
 
@@ -40,7 +42,8 @@ def selection_frequency(
     """Refit a selector on random subsets of the rows, and count each feature's wins.
 
     Rows are drawn without replacement, since a repeated row would count as fresh
-    evidence. Classes keep their shares, and groups stay whole.
+    evidence. Classes keep their shares, as do the events of a survival target, and
+    groups stay whole.
 
     Parameters
     ----------
@@ -48,8 +51,8 @@ def selection_frequency(
         Any scikit-learn selector; it is cloned.
     X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
         The features.
-    y : array-like of shape (n_samples,)
-        Class labels or a numeric target.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        Any target that the selector takes.
     n_resamples : int, default=100
         The number of subsets, at most 100,000.
     sample_fraction : float, default=0.5
@@ -94,15 +97,17 @@ def selection_frequency(
         )
     fraction = check_number("sample_fraction", sample_fraction)
     table = read_table(X, "omit", allow_dask=False)
-    study = read_study(table, y, CLASSES_OR_NUMERIC, covariates, groups)
+    study = read_study(table, y, _kinds(selector), covariates, groups)
     if study.covariates:
         each = [covariate.as_argument() for covariate in study.covariates]
         params["covariates"] = pd.DataFrame(dict(enumerate(each)), table.row_labels)
     if study.groups is not None and takes_groups(selector):
         params["groups"] = study.groups.encoding.codes
     data = as_plain_frame(X, "omit") if hasattr(X, "columns") else table.X
-    ours = isinstance(selector, RankedSelector)
-    labels = study.target.as_argument() if ours else study.target.variable.as_argument()
+    if isinstance(selector, RankedSelector) or not study.target.one_column:
+        labels = study.target.as_argument()
+    else:
+        labels = study.target.variable.as_argument()
     subsets = _subsets(study, fraction, n_resamples, check_seed(random_state))
     chosen = run_tasks(
         _select,
@@ -117,6 +122,14 @@ def selection_frequency(
     return pd.DataFrame(columns, index=table.columns.index())
 
 
+def _kinds(selector: Any) -> Kinds:
+    """Accept any target, unless a score reads two plain columns as survival times."""
+    if not isinstance(selector, RankedSelector):
+        return ALL_KINDS
+    targets = find_score(by_name(selector.score_func)).targets
+    return targets if targets == ("survival",) else ALL_KINDS
+
+
 def _subsets(
     study: Study, fraction: float, count: int, rng: np.random.Generator
 ) -> Iterator[Array]:
@@ -124,10 +137,9 @@ def _subsets(
     n = study.X.shape[0]
     subjects = np.arange(n) if study.groups is None else study.groups.encoding.codes
     strata = np.zeros(subjects.max() + 1, int)
-    if study.target.kind == "classes":
-        codes = study.target.variable.encoding.codes
-        if constant_within(codes, subjects):
-            strata[subjects] = codes
+    classes = study.target.classes
+    if classes is not None and constant_within(classes, subjects):
+        strata[subjects] = classes
     pools = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
     for _ in range(count):
         drawn = [rng.permutation(pool)[: max(round(fraction * len(pool)), 2)] for pool in pools]
@@ -139,6 +151,6 @@ def _select(
 ) -> Array:
     with config_context(**config):
         fitted = clone(selector).fit(
-            take_rows(X, rows), take_rows(y, rows), **take_arguments(params, rows, len(y))
+            take_rows(X, rows), take_rows(y, rows), **take_arguments(params, rows, X.shape[0])
         )
     return fitted.get_support(indices=True)

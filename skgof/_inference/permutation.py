@@ -90,6 +90,8 @@ class PermutedKeys:
     scale: Scale = SCALES["log"]
     #: Orders per parallel task, and so between two steps of a progress bar.
     task_size: int = 128
+    #: Tasks are made smaller where their orders would hold more entries than this.
+    task_entries: int = _ENTRIES_PER_TASK
 
 
 @dataclass(frozen=True)
@@ -109,10 +111,14 @@ class Permutations:
             )
 
     def map(
-        self, function: Callable[[Orders], Result], shuffles: Shuffles, task_size: int
+        self,
+        function: Callable[[Orders], Result],
+        shuffles: Shuffles,
+        task_size: int,
+        task_entries: int = _ENTRIES_PER_TASK,
     ) -> list[Result]:
         """Apply `function` to batches of orders, of which the very first is the identity."""
-        size = max(min(task_size, _ENTRIES_PER_TASK // len(shuffles.strata)), 1)
+        size = max(min(task_size, task_entries // len(shuffles.strata)), 1)
         batches = shuffles.orders(self.count, size, check_seed(self.random_state))
         return run_tasks(
             function,
@@ -185,6 +191,6 @@ def permutation_test(
     """
     permutations.warn_if_too_few(alpha)
     draw = partial(_statistic_parts, statistic, permuted)
-    parts = permutations.map(draw, shuffles, permuted.task_size)
+    parts = permutations.map(draw, shuffles, permuted.task_size, permuted.task_entries)
     values, _ = statistic.combine(np.concatenate(parts))
     return judge(values, alpha)

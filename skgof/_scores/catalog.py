@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from skgof._scores import chi2, linear, moderated, rank, welch
+from skgof._scores import chi2, cox_permuted, linear, moderated, rank, welch
 from skgof._scores.custom import custom_score
 from skgof._scores.score import Score
 from skgof._study.target import Kind
@@ -14,15 +14,16 @@ SCORES = {
     score.name: score
     for score in (
         linear.AUTO,
-        linear.ANOVA,
+        linear.JOINT_ANOVA,
         linear.PEARSON,
         welch.WELCH,
         rank.RANK,
         moderated.MODERATED,
         chi2.CHI2,
+        cox_permuted.COX,
     )
 }
-_AUTO: dict[Kind, str] = {"classes": "anova", "numeric": "pearson"}
+_AUTO: dict[Kind, str] = {"classes": "anova", "numeric": "pearson", "survival": "cox"}
 
 
 def find_score(score_func: Any) -> Score:
@@ -38,5 +39,8 @@ def find_score(score_func: Any) -> Score:
 
 
 def resolved(score_func: ScoreFunc, kind: Kind) -> ScoreFunc:
-    """Return the score that "auto" stands for with this kind of target."""
-    return _AUTO[kind] if score_func == "auto" else score_func
+    """Return the score that "auto" stands for with this kind of target.
+
+    It stands for itself with several outputs, as it reads each in its own way.
+    """
+    return _AUTO.get(kind, "auto") if score_func == "auto" else score_func

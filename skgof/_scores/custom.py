@@ -13,7 +13,7 @@ from skgof._scores.score import Score, already_tested
 from skgof._scores.summaries import FeatureTests
 from skgof._study.columns import Columns
 from skgof._study.design import Design
-from skgof._study.target import CLASSES_OR_NUMERIC, Response
+from skgof._study.target import ALL_KINDS, Response
 
 
 class _Checked(NamedTuple):
@@ -26,7 +26,7 @@ def custom_score(function: Callable[[Any, Any], Any]) -> Score:
     return Score(
         getattr(function, "__name__", repr(function)),
         already_tested,
-        targets=CLASSES_OR_NUMERIC,
+        targets=ALL_KINDS,
         summarize=partial(_call, function),
         prepare=_find_varying,
         averages=True,
@@ -46,7 +46,7 @@ def _call(
 ) -> FeatureTests:
     """Run a user's score function, and check what it returns."""
     X, varies = prepared
-    returned = function(X, design.target.variable.values)
+    returned = function(X, design.target.values)
     pair = isinstance(returned, tuple | list) and len(returned) == 2
     if not pair or any(np.shape(part) != varies.shape for part in returned):
         raise ValueError(

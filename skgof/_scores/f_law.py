@@ -10,10 +10,9 @@ from skgof._base.special import log_beta_cdf
 from skgof._base.types import Array
 from skgof._inference.scales import Scale
 from skgof._scores.summaries import FeatureTests
+from skgof._study.sums import UNRESOLVED
 
 _TABLE_END, _TABLE_DENSITY = 12, 256
-#: A share of variance that a matrix product cannot tell from zero.
-_UNRESOLVED = 1e-11
 
 
 class FTail:
@@ -63,6 +62,6 @@ def f_scale(df1: float, df2: float) -> Scale:
 
     def log_p(keys: Array) -> Array:
         with np.errstate(divide="ignore"):
-            return tail(np.log1p(np.where(keys < _UNRESOLVED - 1, -1, keys)))
+            return tail(np.log1p(np.where(keys < UNRESOLVED - 1, -1, keys)))
 
     return Scale(0, 1, np.negative, log_p, lambda p: -special.betainccinv(df1 / 2, df2 / 2, p))

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from skgof._inference.scales import Scale
+from skgof._scores.cox_permuted import COX
 from skgof._scores.f_law import FTail, f_scale, f_tests
 from skgof._scores.score import Partitionable, Score
 from skgof._scores.summaries import FeatureTests
 from skgof._study.design import Design
-from skgof._study.target import CLASSES_OR_NUMERIC
+from skgof._study.target import LINEAR_KINDS
 
 _WORTH_A_TABLE = 8_000
 
@@ -35,10 +36,10 @@ def linear_scale(design: Design) -> Scale:
     return f_scale(len(design.effect), design.df_residual)
 
 
-AUTO = Score(
-    "auto",
+#: The test of one column of classes.
+ANOVA = Score(
+    "anova",
     f_test,
-    targets=CLASSES_OR_NUMERIC,
     pooled=True,
     covariates="any",
     averages=True,
@@ -47,5 +48,6 @@ AUTO = Score(
     dask="permuted",
     r2_scale=linear_scale,
 )
-ANOVA = replace(AUTO, name="anova", targets=("classes",))
-PEARSON = replace(AUTO, name="pearson", targets=("numeric",))
+JOINT_ANOVA = replace(ANOVA, targets=("classes", "outputs"))
+PEARSON = replace(ANOVA, name="pearson", targets=("numeric", "outputs"))
+AUTO = replace(ANOVA, name="auto", targets=(*LINEAR_KINDS, "survival"), for_survival=COX)

@@ -8,7 +8,7 @@ from skgof._scores.f_law import f_tests
 from skgof._scores.linear import f_test
 from skgof._scores.score import Partitionable, Score
 from skgof._scores.summaries import FeatureTests
-from skgof._study.target import CLASSES_OR_NUMERIC
+from skgof._study.target import LINEAR_KINDS
 
 
 def moderated_test(summary: Partitionable) -> FeatureTests:
@@ -40,7 +40,7 @@ def _variance_prior(log_variance: Array, df: Array) -> tuple[float, float]:
 MODERATED = Score(
     "moderated",
     moderated_test,
-    targets=CLASSES_OR_NUMERIC,
+    targets=LINEAR_KINDS,
     pooled=True,
     covariates="any",
     averages=True,

@@ -15,7 +15,7 @@ from skgof._scores.score import Partitionable, Score
 from skgof._scores.summaries import FeatureTests, divide
 from skgof._study.columns import Columns, dense_tiles
 from skgof._study.design import Design
-from skgof._study.target import CLASSES_OR_NUMERIC, Response
+from skgof._study.target import LINEAR_KINDS, Response
 
 
 def mid_ranks(X: Matrix, columns: Columns) -> Matrix:
@@ -46,9 +46,9 @@ def mid_ranks(X: Matrix, columns: Columns) -> Matrix:
 
 
 def _rank_target(design: Design) -> Design:
-    if design.target.kind != "numeric":
+    if design.target.kind == "classes":
         return design
-    return replace(design, response=Response(stats.rankdata(design.response.values)))
+    return replace(design, response=Response(stats.rankdata(design.response.values, axis=0)))
 
 
 def rank_test(summary: Partitionable) -> FeatureTests:
@@ -77,7 +77,7 @@ def _rank_scale(design: Design) -> Scale:
 RANK = Score(
     "rank",
     rank_test,
-    targets=CLASSES_OR_NUMERIC,
+    targets=LINEAR_KINDS,
     prepare=mid_ranks,
     prepare_design=_rank_target,
     pooled=True,

@@ -14,7 +14,7 @@ from skgof._study.nuisance import RANK_TOLERANCE, Nuisance, indicators
 from skgof._study.sums import CANCELLATION, quick_sums
 
 #: What a projection leaves of a column that lies in its span.
-_LEFTOVER = 1e-24
+LEFTOVER = 1e-24
 #: Up to this many levels, their sums are taken in the same pass as all others.
 _FEW_LEVELS = 16
 
@@ -69,7 +69,7 @@ def _read_tile(tile: Tile, design: Design) -> Partition:
     nuisance = design.nuisance
     null = residuals(tile, nuisance)
     full = residuals(tile, Nuisance(nuisance.levels, np.vstack([nuisance.rows, design.effect])))
-    noise = _LEFTOVER * (tile.values**2).sum(axis=0)
+    noise = LEFTOVER * (tile.values**2).sum(axis=0)
     explained = ((null.values - full.values) ** 2).sum(axis=0)
     residual = (full.values**2).sum(axis=0)
     return Partition(

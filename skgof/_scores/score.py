@@ -4,18 +4,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from skgof._base.types import Matrix
+from skgof._base.types import Array, Matrix
+from skgof._inference.permutation import Orders
 from skgof._inference.scales import Scale
 from skgof._scores.moments import ClassMoments, LineMoments, read_moments
 from skgof._scores.regression import adjusted_partition
 from skgof._scores.summaries import FeatureTests, Partition
 from skgof._study.averaging import cell_means
 from skgof._study.columns import Columns
-from skgof._study.design import Design, make_design, respect_row_counts
+from skgof._study.design import Design, check_testable, make_design, respect_row_counts
 from skgof._study.study import Study
-from skgof._study.target import Kinds
+from skgof._study.target import Kinds, Target
 
 Partitionable: TypeAlias = ClassMoments | LineMoments | Partition
+#: Takes orders and a level, and returns a row of log p-values per order. Those above the level
+#: may be given as 0.
+BatchLogP: TypeAlias = Callable[[Orders, float], Array]
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,8 @@ class Score:
 
     name: str
     finish: Callable[[Any], FeatureTests]
-    #: The kinds of ``y`` that it tests. A numeric one is summarised as `LineMoments`.
+    #: The kinds of ``y`` that it tests. A numeric one is summarised as `LineMoments`, and
+    #: several outputs as a `Partition`.
     targets: Kinds = ("classes",)
     #: Work on X that does not depend on y, done once for all permutations.
     prepare: Callable[[Matrix, Columns], Any] | None = None
@@ -54,17 +59,39 @@ class Score:
     #: Gives the p-value as a function of the key ``-r^2``, if it is one. Many permutations
     #: are then one matrix product, and the score extends to blocks of features.
     r2_scale: Callable[[Design], Scale] | None = None
+    #: Takes what `summarize` does, and returns a way to test many orders at once where
+    #: `r2_scale` does not apply; or None, for a loop.
+    permute: Callable[[Any, Design, Columns], BatchLogP | None] | None = None
+    #: The score that takes over when ``y`` turns out to be survival times.
+    for_survival: "Score | None" = None
+
+    def for_target(self, target: Target) -> "Score":
+        """Return the score that tests this target."""
+        if target.kind == "survival" and self.for_survival is not None:
+            return self.for_survival
+        return self
 
     def design(self, study: Study) -> Design:
         """Build the study's design, and check that this score can honour it."""
+        chosen = self.for_target(study.target)
+        if chosen is not self:
+            return chosen.design(study)
+        if not self.averages and _has_repeated_rows(study):
+            raise ValueError(
+                f"score_func={self.name!r} cannot adjust for groups with repeated rows. Pass one "
+                "row per subject. Sites or batches are covariates, or folds with groups_as='folds'."
+            )
         design = make_design(study)
         needed = "any" if design.sloped else "categorical"
-        cannot_adjust = design.adjusted and self.covariates not in (needed, "any")
-        if cannot_adjust or (design.cells is not None and not self.averages):
+        if design.adjusted and self.covariates not in (needed, "any"):
             raise ValueError(
                 f"score_func={self.name!r} cannot adjust for these covariates or groups. Use "
-                "'anova', 'pearson' or 'moderated'; 'rank' takes categorical covariates only."
+                "'anova', 'pearson', 'moderated' or 'cox'; 'rank' takes categorical covariates "
+                "only."
             )
+        # A callable fits its own model to a y of several columns.
+        if design.target.one_column or "opaque" not in self.targets:
+            check_testable(design, study)
         if self.prepare_design is not None:
             design = self.prepare_design(design)
         return design if self.unequal_variances else respect_row_counts(design)
@@ -78,9 +105,13 @@ class Score:
         """Summarise what `read` returned, for `finish`."""
         if self.summarize is not None:
             return self.summarize(data, design, columns)
-        if design.adjusted:
-            return adjusted_partition(data, design, columns)
-        return read_moments(data, design.response, columns, self.pooled)
+        if design.one_way:
+            return read_moments(data, design.response, columns, self.pooled)
+        return adjusted_partition(data, design, columns)
+
+
+def _has_repeated_rows(study: Study) -> bool:
+    return study.groups is not None and len(study.groups.encoding.distinct) < study.X.shape[0]
 
 
 def already_tested(tests: FeatureTests) -> FeatureTests:

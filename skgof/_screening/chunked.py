@@ -21,6 +21,8 @@ from skgof._study.target import Response
 _MERGED_AT_ONCE = 8
 #: The most that is gathered from the workers at once.
 GATHERED_BYTES = 2**26
+#: Rows times orders that share one read of X.
+_ENTRIES_PER_READ = 2**24
 
 
 def _dask() -> Any:
@@ -83,14 +85,14 @@ class ScoredOnDask(Scored):
     """The columns of a Dask array. Work that needs whole columns rechunks it into panels."""
 
     def __init__(self, score: Score, X: Matrix, design: Design, columns: Columns) -> None:
+        super().__init__(score, design, columns)
+        self.X, score = X, self.score
         if score.dask == "no":
             raise ValueError(
                 f"score_func={score.name!r}, like any callable score_func, cannot be applied to "
                 "a Dask array chunk by chunk. Name another score, or pass X.compute()."
             )
-        super().__init__(score, design, columns)
-        self.X = X
-        if score.streams and not design.adjusted and design.cells is None:
+        if score.streams and design.one_way and design.cells is None:
             self.summary = merged_moments(X, design.response, columns, score.pooled)
         else:
             self.summary = join(self.on_panels(_panel_summary))
@@ -118,7 +120,7 @@ class ScoredOnDask(Scored):
                 f"score_func={self.score.name!r} pools all columns, so it cannot be permuted "
                 "chunk by chunk on a Dask array. Use 'anova', or pass X.compute()."
             )
-        return PermutedKeys(self._in_batches)
+        return PermutedKeys(self._in_batches, task_entries=_ENTRIES_PER_READ)
 
     def _in_batches(self, orders: Orders, level: float) -> Iterator[Array]:
         for batch in orders.batches(max(GATHERED_BYTES // (8 * self.tests.width), 1)):

@@ -2,19 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Orders, PermutedKeys
-from skgof._scores.score import Score
+from skgof._scores.score import BatchLogP, Score
 from skgof._scores.summaries import FeatureTests
 from skgof._scores.wilks import block_tests, to_features
 from skgof._screening.projection import Projection, batch_size
 from skgof._study.columns import Columns
 from skgof._study.design import Design
 from skgof._study.feature_sets import FeatureBlocks
+
+#: Memory for the log p-values of a batch of orders, which share one pass over X.
+_SHARE_OF_X, _SMALLEST_BATCH_BYTES = 0.125, 12 * 10**6
 
 
 class Scored(ABC):
@@ -29,7 +34,7 @@ class Scored(ABC):
     blocks: FeatureBlocks | None = None
 
     def __init__(self, score: Score, design: Design, columns: Columns) -> None:
-        self.score, self.design, self.columns = score, design, columns
+        self.score, self.design, self.columns = score.for_target(design.target), design, columns
 
     @property
     def features(self) -> FeatureTests:
@@ -46,12 +51,14 @@ class ScoredInMemory(Scored):
 
     def __init__(self, score: Score, X: Matrix, design: Design, columns: Columns) -> None:
         super().__init__(score, design, columns)
-        self.data = score.read(X, design, columns)
-        self.summary = score.summary(self.data, design, columns)
-        self.tests = score.finish(self.summary)
+        self.data = self.score.read(X, design, columns)
+        self.summary = self.score.summary(self.data, design, columns)
+        self.tests = self.score.finish(self.summary)
+        x_bytes = X.data.nbytes if sparse.issparse(X) else X.nbytes
+        self._batch_bytes = max(_SHARE_OF_X * x_bytes, _SMALLEST_BATCH_BYTES)
 
     def permuted(self) -> PermutedKeys:
-        """Use one matrix product if every column has the same law of ``r^2``, else a loop."""
+        """Use one matrix product if all columns share a law of ``r^2``, else the score's way."""
         design = self.design
         if self.score.r2_scale is not None:
             part = self.summary.map(lambda chunk: chunk.partition())
@@ -59,7 +66,17 @@ class ScoredInMemory(Scored):
             if same_df1 and np.all(part.df_residual == design.df_residual):
                 scale = self.score.r2_scale(design)
                 return PermutedKeys(Projection(self.data, design, part, scale), scale)
-        return PermutedKeys(self._one_by_one, task_size=16)
+        permute = self.score.permute
+        log_p = None if permute is None else permute(self.data, design, self.columns)
+        if log_p is None:
+            return PermutedKeys(self._one_by_one, task_size=16)
+        return PermutedKeys(partial(self._in_batches, log_p))
+
+    def _in_batches(self, log_p: BatchLogP, orders: Orders, level: float) -> Iterator[Array]:
+        for batch in orders.batches(max(int(self._batch_bytes // (8 * self.tests.width)), 1)):
+            keys = log_p(batch, level)
+            keys[:, ~self.tests.tested] = 0
+            yield keys
 
     def _one_by_one(self, orders: Orders, level: float) -> Iterator[Array]:
         for order in orders.batches(1):
@@ -75,12 +92,13 @@ class ScoredBlocks(Scored):
     def __init__(
         self, score: Score, X: Matrix, design: Design, columns: Columns, blocks: FeatureBlocks
     ) -> None:
-        if score.r2_scale is None:
+        super().__init__(score, design, columns)
+        if self.score.r2_scale is None:
             raise ValueError(
                 "feature_groups needs score_func 'auto', 'anova', 'pearson' or 'rank', the "
-                "scores that extend to a joint test of a block."
+                f"scores that extend to a joint test of a block; {self.score.name!r} does not. "
+                "Leave it out, or summarise each block in one column."
             )
-        super().__init__(score, design, columns)
         self.data, self.blocks = score.read(X, design, columns), blocks
         rows = self._test(design.effect[None])
         self.tests = FeatureTests(rows.statistic[0], rows.log_p[0], rows.tested[0])
@@ -93,5 +111,6 @@ class ScoredBlocks(Scored):
         return PermutedKeys(self._in_batches)
 
     def _in_batches(self, orders: Orders, level: float) -> Iterator[Array]:
-        for batch in orders.batches(batch_size(self.data, 8 * self.tests.width)):
+        bytes_each = 8 * (self.tests.width + self.design.effect.size)
+        for batch in orders.batches(batch_size(self.data, bytes_each)):
             yield self._test(self.design.effects(batch)).log_p

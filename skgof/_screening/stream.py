@@ -14,7 +14,8 @@ from skgof._screening.chunked import merged_moments
 from skgof._screening.scored import Scored
 from skgof._study.matrix import Table, is_dask
 from skgof._study.suspicious import warn_of_suspicious_values
-from skgof._study.target import Frame, Kind, Response, choose_kind
+from skgof._study.target import Kind, Response, choose_kind
+from skgof._study.units import Frame
 from skgof._study.variables import Variable, encode, may_be_classes
 
 #: How ``y`` has been read so far. Whether whole numbers are classes shows only with enough
@@ -42,7 +43,7 @@ class Stream:
     def after_fit(cls, scored: Scored) -> "Stream | None":
         """Return the stream that continues a fit, if its score and design allow one."""
         score, design = scored.score, scored.design
-        plain = not design.adjusted and design.cells is None and scored.blocks is None
+        plain = design.one_way and design.cells is None and scored.blocks is None
         if not (score.streams and plain):
             return None
         if design.target.kind == "numeric":

@@ -11,9 +11,11 @@ from skgof._base.types import Array
 from skgof._inference.permutation import Orders, Shuffles
 from skgof._study.averaging import cell_means
 from skgof._study.columns import Columns
+from skgof._study.hazards import Hazards, RiskSets
 from skgof._study.nuisance import RANK_TOLERANCE, Nuisance, constant_within, indicators
 from skgof._study.study import Study
-from skgof._study.target import Frame, Response, Target
+from skgof._study.target import Response, Target
+from skgof._study.units import Frame
 from skgof._study.variables import Variable, encode
 
 #: Factors by which unequal numbers of rows per subject may inflate an F statistic.
@@ -38,19 +40,47 @@ class Design:
     frame: Frame | None = None
     #: Replaces the target's own `effect` in a permuted design.
     permuted_effect: Array | None = None
+    #: How tied survival times are counted.
+    ties: str = "efron"
 
     @property
     def n(self) -> int:
         """The number of analysed rows."""
         return len(self.response.values)
 
+    @property
+    def one_way(self) -> bool:
+        """Whether the model is a mean per class or a line, with nothing to adjust for."""
+        return self.target.one_column and not self.adjusted
+
+    @cached_property
+    def hazards(self) -> Hazards:
+        """Cox's null model of a survival target: the nuisance's levels are its strata."""
+        time, event = self.response.values.T
+        sets = RiskSets.of(time, event, self.nuisance.levels, self.ties)
+        return Hazards.fit(sets, self.nuisance.rows * np.sqrt(self.n))
+
     @cached_property
     def effect(self) -> Array:
-        """Orthonormal rows that span what the target adds to the null model."""
+        """Orthonormal rows that span what the target adds to the null model.
+
+        For survival times, that is the martingale residuals.
+        """
         if self.permuted_effect is not None:
             return self.permuted_effect
+        if self.target.kind == "opaque":
+            raise ValueError(
+                "y is of a form that only a callable score_func understands, but this option "
+                "needs classes, numbers, several outputs or survival times. Pass y as one of "
+                "those, or screen each feature by itself, as the defaults do."
+            )
         values, n_classes = self.response.values, self.response.n_classes
-        rows = values[None] if n_classes is None else indicators(values, n_classes)
+        if self.target.kind == "survival":
+            rows = self.hazards.residuals[None]
+        elif n_classes is None:
+            rows = np.atleast_2d(values.T)
+        else:
+            rows = indicators(values, n_classes)
         return self.nuisance.complement(rows)
 
     @property
@@ -70,11 +100,12 @@ class Design:
     def permuted(self, order: Orders) -> "Design":
         """Return the design with its target in a single other order."""
         (rows,) = order.rows
+        keeps_effect = self.adjusted or self.target.kind == "outputs"
         return replace(
             self,
-            target=self.target.take(rows),
+            target=self.target.permuted(rows),
             response=self.response.take(rows),
-            permuted_effect=self.effects(order)[0] if self.adjusted else None,
+            permuted_effect=self.effects(order)[0] if keeps_effect else None,
         )
 
 
@@ -95,11 +126,12 @@ class _Rows(NamedTuple):
 
 
 def make_design(study: Study) -> Design:
-    """Build the design, and refuse one that leaves nothing to test."""
+    """Build the design, and refuse a target that does not vary."""
     distinct, codes = study.target.variable.encoding
     if len(distinct) < 2:
+        value = repr(distinct.tolist()[0]) if study.target.one_column else "the same row"
         raise ValueError(
-            f"y has only one class or value, {distinct.tolist()[0]!r}, in {len(codes)} sample(s). "
+            f"y has only one class or value, {value}, in {len(codes)} sample(s). "
             "Features can be scored only against a target that varies."
         )
     rows = _analysed_rows(study.groups, codes)
@@ -107,6 +139,8 @@ def make_design(study: Study) -> Design:
     if study.target.kind == "numeric":
         frame = Frame.around(study.target.variable.values)
         response = Response(frame.express(study.target.variable.values))
+    elif not study.target.one_column:
+        response = Response(codes if study.target.numbers is None else study.target.numbers)
     design = Design(
         study.target.take(rows.first),
         response.take(rows.first),
@@ -117,7 +151,6 @@ def make_design(study: Study) -> Design:
     )
     if study.covariates or rows.paired is not None:
         design = _adjust(design, study.covariates, rows)
-    _check_testable(design, bool(study.covariates) or study.groups is not None)
     return design
 
 
@@ -155,6 +188,10 @@ def _adjust(design: Design, covariates: tuple[Variable, ...], rows: _Rows) -> De
     slopes = np.vstack(measured) if measured else np.empty((0, design.n))
     if measured and rows.cells is not None:
         slopes = cell_means(slopes.T, rows.cells, Columns(range(len(slopes)), "raise")).T
+    if design.target.kind == "survival" and factors:
+        # Each combination of levels has a baseline hazard of its own.
+        factors = [_crossed(factors)]
+        design = replace(design, shuffles=Shuffles(factors[0]))
     two_valued = [row == row.max() for row in slopes if len(np.unique(row)) <= 2]
     return replace(
         design,
@@ -166,7 +203,7 @@ def _adjust(design: Design, covariates: tuple[Variable, ...], rows: _Rows) -> De
 
 
 def _shuffles(design: Design, paired: Array | None, factors: list[Array]) -> Shuffles:
-    if paired is not None and design.target.kind == "numeric":
+    if paired is not None and design.target.kind != "classes":
         # A subject's visits along a numeric target drift, and so are not exchangeable.
         return Shuffles(paired, flip=True)
     subjects = design.shuffles.strata if paired is None else paired
@@ -190,7 +227,9 @@ def respect_row_counts(design: Design) -> Design:
     A mean of fewer rows is noisier, which a pooled variance mistakes for signal when
     such subjects weigh most in the test, as a small class does.
     """
-    if design.cells is None or design.shuffles.flip:
+    if design.cells is None or design.shuffles.flip or design.target.kind == "opaque":
+        return design
+    if design.df_residual < 1:
         return design
     counts = np.bincount(design.cells)
     tested = (design.effect**2).sum(axis=0)
@@ -207,8 +246,10 @@ def respect_row_counts(design: Design) -> Design:
     return replace(design, shuffles=Shuffles(_crossed([design.shuffles.strata, size_class])))
 
 
-def _check_testable(design: Design, has_design_arguments: bool) -> None:
-    if not design.adjusted:
+def check_testable(design: Design, study: Study) -> None:
+    """Refuse a design that leaves nothing to test."""
+    has_design_arguments = bool(study.covariates) or study.groups is not None
+    if design.one_way:
         used = design.response.n_classes or 2
     elif len(design.effect) == 0:
         raise ValueError(
@@ -219,9 +260,13 @@ def _check_testable(design: Design, has_design_arguments: bool) -> None:
         used = design.nuisance.rank + len(design.effect)
     if design.n <= used:
         way_out = "Use fewer covariates or more groups" if has_design_arguments else "Add samples"
+        if design.target.kind == "outputs":
+            way_out += ", test fewer outputs at once"
+        if design.target.kind != "survival":
+            way_out += ", or pass score_func='pearson' if y is a quantity"
         raise ValueError(
             f"y leaves no degrees of freedom: {design.n} independent sample(s) for {used} "
-            f"parameters. {way_out}, or pass score_func='pearson' if y is a quantity."
+            f"parameters. {way_out}."
         )
 
 

@@ -64,10 +64,12 @@ def read_study(
 def _is_sorted(target: Target) -> bool:
     """Whether the rows of each value of the target lie together."""
     distinct, codes = target.variable.encoding
-    steps = np.diff(codes)
     if target.kind == "classes":
-        return bool(np.count_nonzero(steps) < len(distinct))
-    return bool(np.all(steps >= 0) or np.all(steps <= 0))
+        return bool(np.count_nonzero(np.diff(codes)) < len(distinct))
+    if target.kind == "opaque":
+        return False
+    steps = np.diff(codes[:, None] if target.numbers is None else target.numbers, axis=0)
+    return bool(np.any((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)))
 
 
 def _read_covariates(covariates: Any, n: int) -> tuple[Variable, ...]:

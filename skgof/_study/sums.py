@@ -16,6 +16,8 @@ from skgof._study.columns import TILE
 
 #: A difference of sums is not trusted below this share of them.
 CANCELLATION = 1e-4
+#: A share of a sum of squares that a matrix product cannot tell from zero.
+UNRESOLVED = 1e-11
 _TINY, _HUGE = 1e-200, 1e200
 
 

@@ -1,56 +1,146 @@
-"""The target ``y``, and the decision whether it holds classes or a quantity."""
+"""The target ``y``, and the decision what kind it is."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._study.columns import half_difference, power_of_two
+from skgof._study.outcomes import (
+    SURVIVAL_FORMS,
+    as_compound,
+    is_structured,
+    read_outputs,
+    read_survival,
+    row_codes,
+    warn_of_suspicious_outputs,
+)
 from skgof._study.suspicious import warn_of_suspicious_values
 from skgof._study.variables import Quantities, Variable, look_like_classes, read_variable
 
-Kind: TypeAlias = Literal["classes", "numeric"]
+#: "outputs" are several columns, tested jointly. Only a callable understands an "opaque" one.
+Kind: TypeAlias = Literal["classes", "numeric", "outputs", "survival", "opaque"]
 #: The kinds of target that a caller accepts.
 Kinds: TypeAlias = tuple[Kind, ...]
 CLASSES_OR_NUMERIC: Kinds = ("classes", "numeric")
+#: What a linear model can be fitted to.
+LINEAR_KINDS: Kinds = (*CLASSES_OR_NUMERIC, "outputs")
+ALL_KINDS: Kinds = (*LINEAR_KINDS, "survival", "opaque")
 
 
 @dataclass(frozen=True)
 class Target:
     """``y`` with its kind, which is decided once and holds for any subset of the rows."""
 
+    #: The classes or the quantity. For the other kinds, a code for each distinct row.
     variable: Variable
     kind: Kind
+    #: ``y`` as the user gave it, unless it is one column.
+    compound: Any = None
+    #: A column per output; or the rank of the survival time, and the event indicator.
+    numbers: Array | None = None
 
     @property
-    def values(self) -> Array:
-        """What a model, a scorer or a splitter gets as ``y``."""
-        return self.variable.values
+    def one_column(self) -> bool:
+        """Whether ``y`` holds classes or one quantity."""
+        return self.kind in CLASSES_OR_NUMERIC
+
+    @property
+    def values(self) -> Any:
+        """What a model, a scorer, a splitter or a callable score gets as ``y``."""
+        return self.variable.values if self.one_column else self.compound
+
+    @property
+    def classes(self) -> Array | None:
+        """Codes whose shares a resample should keep: of the classes, or the event indicator."""
+        if self.kind == "survival" and self.numbers is not None:
+            return self.numbers[:, 1]
+        return self.variable.encoding.codes if self.kind == "classes" else None
 
     def take(self, rows: Any) -> "Target":
         """Return some of the rows."""
-        return replace(self, variable=self.variable.take(rows))
+        if self.one_column:
+            return Target(self.variable.take(rows), self.kind)
+        compound = getattr(self.compound, "iloc", self.compound)[rows]
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return Target(self.variable.take(rows), self.kind, compound, numbers)
+
+    def permuted(self, rows: Array) -> "Target":
+        """Move the values, but not a pandas index, by which a callable might move them back."""
+        moved = self.take(rows)
+        if not hasattr(self.compound, "iloc"):
+            return moved
+        return replace(moved, compound=moved.compound.set_axis(self.compound.index))
 
     def as_argument(self) -> Any:
         """Return a ``y`` for any estimator, from which ours read the same kind again."""
         if self.kind == "numeric":
             return self.variable.values.view(Quantities)
-        return self.variable.as_argument()
+        return self.variable.as_argument() if self.one_column else self.compound
 
 
 def read_target(y: Any, shape: tuple[int, int], kinds: Kinds, expected: Kind | None) -> Target:
     """Read ``y`` for an X of this shape as one of `kinds`: if it can be, as the `expected` one."""
-    n = shape[0]
     _refuse_transposed(y, shape)
-    variable = read_variable("y", y, n)
+    compound = as_compound(y)
+    if compound is not None:
+        return _read_compound(compound, shape[0], kinds, expected)
+    if not set(kinds) & set(CLASSES_OR_NUMERIC):
+        raise ValueError(
+            f"This score_func needs a survival target, but y is one column. Pass {SURVIVAL_FORMS}."
+        )
+    variable = read_variable("y", y, shape[0])
     warn_of_suspicious_values(variable)
     expected = "numeric" if isinstance(y, Quantities) else expected
+    return Target(variable, _column_kind(variable, kinds, expected))
+
+
+def _column_kind(variable: Variable, kinds: Kinds, expected: Kind | None) -> Kind:
     if expected == "numeric" and expected in kinds and variable.values.dtype.kind in "iuf":
-        return Target(variable, "numeric")
+        return "numeric"
     if expected == "classes" and expected in kinds:
-        return Target(variable, "classes")
-    return Target(variable, choose_kind(kinds, variable.encoding.distinct, n, variable.numeric))
+        return "classes"
+    return choose_kind(kinds, variable.encoding.distinct, len(variable.values), variable.numeric)
+
+
+def _read_compound(y: Any, n: int, kinds: Kinds, expected: Kind | None) -> Target:
+    if y.shape[0] != n:
+        raise ValueError(
+            f"y must hold one value for each of the {n} rows of X, or one row; got shape "
+            f"{y.shape}: inconsistent numbers of samples."
+        )
+    if "opaque" in kinds:
+        with suppress(ValueError):
+            return _read_understood(y, kinds, expected)
+        return Target(Variable("y", row_codes(y), categorical=True), "opaque", y)
+    target = _read_understood(y, kinds, expected)
+    if target.kind == "outputs":
+        warn_of_suspicious_outputs(y)
+    return target
+
+
+def _read_understood(y: Any, kinds: Kinds, expected: Kind | None) -> Target:
+    """Read survival times or several outputs, each output as it would be read alone."""
+    kind: Kind
+    if "survival" in kinds and (is_structured(y) or "outputs" not in kinds):
+        kind, numbers = "survival", read_survival(y)
+    elif is_structured(y):
+        raise ValueError(
+            "y is a structured array, which this call cannot take. For survival times, use a "
+            "selector or the detector with score_func='cox'."
+        )
+    elif "outputs" in kinds or y.ndim == 1:
+        kind = "outputs"
+        numbers = read_outputs(y, lambda column: _column_kind(column, kinds, expected) == "classes")
+    else:
+        raise ValueError(
+            f"y must hold one value for each of the {y.shape[0]} rows of X here; got shape "
+            f"{y.shape}. For several outputs, use a selector or the detector with score_func "
+            "'auto', 'anova', 'pearson', 'rank' or 'moderated'."
+        )
+    codes = np.unique(numbers, axis=0, return_inverse=True)[1].ravel()
+    return Target(Variable("y", codes, categorical=True), kind, y, numbers)
 
 
 def _refuse_transposed(y: Any, shape: tuple[int, int]) -> None:
@@ -78,29 +168,12 @@ def choose_kind(kinds: Kinds, distinct: Array, n: int, numeric: bool) -> Kind:
     return "classes" if "classes" in kinds else "numeric"
 
 
-class Frame(NamedTuple):
-    """An origin and a unit that bring numbers to a moderate size."""
-
-    origin: Array
-    unit: Array
-
-    @classmethod
-    def around(cls, values: Array) -> "Frame":
-        """Return a frame that suits `values`."""
-        size = np.abs(half_difference(values, values[:1])).max() or abs(float(values[0]))
-        return cls(values[:1].copy(), power_of_two(np.array([size])))
-
-    def express(self, values: Array) -> Array:
-        """Return ``(values - origin) / (2 unit)``."""
-        return half_difference(values, self.origin) / self.unit
-
-
 @dataclass(frozen=True)
 class Response:
-    """The target as numbers: class codes, or a quantity of moderate size."""
+    """The target as numbers: class codes, a quantity of moderate size, or `Target.numbers`."""
 
     values: Array
-    #: None for a quantity.
+    #: None unless the values are class codes.
     n_classes: int | None = None
 
     def take(self, rows: Any) -> "Response":
