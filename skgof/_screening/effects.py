@@ -17,7 +17,7 @@ from skgof._study.design import Design
 from skgof._study.matrix import read_chunk
 from skgof._study.nuisance import RANK_TOLERANCE, Nuisance, indicators
 from skgof._study.sums import quick_sums
-from skgof._study.target import Frame
+from skgof._study.units import Frame
 
 _NOISE = 1e-13
 
