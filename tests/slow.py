@@ -1,7 +1,7 @@
 """Slow, obvious versions of the mathematics, which share no code with the package."""
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import linalg, optimize, special, stats
 
 
 def efkp(u):
@@ -74,6 +74,26 @@ def crossing(lower, upper=None):
         law[np.sum(lower < time) + 1 :] = 0
         law[: np.sum(upper <= time)] = 0
     return 1 - law[n] / stats.poisson.pmf(n, n)
+
+
+def residuals(columns, null):
+    return columns - null @ np.linalg.lstsq(null, columns, rcond=None)[0]
+
+
+def standardized(columns, null):
+    left = residuals(columns, null)
+    return left / np.linalg.norm(left, axis=0)
+
+
+def whitening_matrix(Z):
+    """Level the upper half of the spectrum of the rows, and at most 100 directions."""
+    values, vectors = np.linalg.eigh(Z @ Z.T)
+    floor = values[::-1][min(np.linalg.matrix_rank(Z) // 2, 100)]
+    return vectors * np.sqrt(floor / np.maximum(values, floor)) @ vectors.T
+
+
+def squared_cosines(Z, Y, W):
+    return np.sum((linalg.orth(W @ Y).T @ W @ Z) ** 2, axis=0) / np.sum((W @ Z) ** 2, axis=0)
 
 
 def assert_rate(events, rate):

@@ -15,6 +15,7 @@ from skgof._inference.scales import SCALES
 from skgof._inference.selection import Cut, Rule
 from skgof._scores.summaries import divide
 from skgof._screening.chunked import ScoredOnDask
+from skgof._screening.decorrelation import Decorrelated
 from skgof._screening.scored import Scored
 from skgof._screening.standardized import Standardized, standardize
 from skgof._screening.whitening import Whitening, whitening
@@ -194,9 +195,16 @@ def _target(design: Design) -> Array:
     return rows / np.linalg.norm(rows)
 
 
-def _size_cap(cut: Cut, design: Design) -> int:
+def _size_cap(cut: Cut, scored: Scored, Z: Standardized, rule: Rule) -> int:
     """Where signal is rare and weak the rule's cut lies inside its range, and is the cap."""
-    return max(cut.size // 3, SMALL_PANEL * len(design.effect)) if cut.at_limit else cut.size
+    small_panel = SMALL_PANEL * len(scored.design.effect)
+    if cut.at_limit:
+        return max(cut.size // 3, small_panel)
+    if cut.size >= small_panel:
+        return cut.size
+    # A shared factor can hide from the marginal tests what conditioning would use.
+    unhidden = rule.cut(Decorrelated(scored, Z).tests.ranking()).size
+    return max(cut.size, min(unhidden, small_panel))
 
 
 def conditional_path(scored: Scored, rule: Rule, longest: int = 0) -> Path:
@@ -207,13 +215,12 @@ def conditional_path(scored: Scored, rule: Rule, longest: int = 0) -> Path:
             "Screen with ranking='decorrelated' first, or pass X.compute()."
         )
     design, tested = scored.design, scored.tests.tested
+    Z, marginal = standardize(scored, "ranking='conditional'"), rule.cut(scored.tests.ranking())
+    cap = _size_cap(marginal, scored, Z, rule)
     # Clipping would bend the effect of a covariate, which could then not be removed.
-    Z = standardize(scored, "ranking='conditional'").clipped(np.inf if design.adjusted else CLIP)
-    features = _Features.of(Z)
+    features = _Features.of(Z.clipped(np.inf if design.adjusted else CLIP))
     target = features.whitening.apply(_target(design))
     total = _explained_by_all(features, target)
-    marginal = rule.cut(scored.tests.ranking())
-    cap = _size_cap(marginal, design)
     fewest = max(rule.fewest, longest)
     most = min(max(cap, fewest), rule.most or LONGEST_PATH, LONGEST_PATH, len(tested))
     search = _Search(features, target, most)

@@ -20,7 +20,7 @@ class Decorrelated(Scored):
     """Tests the correlation of each whitened feature with the whitened target.
 
     The p-values come from the F law of the design, which holds only roughly after whitening.
-    Permutations do not depend on that.
+    Permutations do not depend on that, and treat the observed target like any other.
     """
 
     def __init__(self, scored: Scored, Z: Standardized) -> None:
@@ -29,10 +29,25 @@ class Decorrelated(Scored):
         self._squares = self.whitening.squared_lengths(Z)
         self._scale = linear_scale(self.design)
         (keys,) = self._keys(self._whitened(self.design.effect[None]))
+        keys = np.maximum(keys * self._restoring_factor(keys), -1)
         df1, df2 = len(self.design.effect), self.design.df_residual
         with np.errstate(divide="ignore"):
-            statistic = -keys / np.maximum(1 + keys, 0) * df2 / df1
+            statistic = -keys / (1 + keys) * df2 / df1
         self.tests = FeatureTests(statistic, self._scale.log_p(keys), scored.tests.tested)
+
+    def _restoring_factor(self, keys: Array) -> float:
+        """Return what lifts the median ``r^2`` back to chance, or to where it was if lower.
+
+        Signal makes the target one of the factors. Whitening then shrinks the correlations
+        of all features, and a cut would stop too early. The order is not affected.
+        """
+        varies = self._squares > 0
+        if not varies.any():
+            return 1.0
+        before = (self._Z.products(self.design.effect) ** 2).sum(axis=0)
+        wanted = min(np.median(before[varies]), -self._scale.key_at(0.5))
+        found, most = -np.median(keys[varies]), 1 / self.whitening.ratios.min(initial=1)
+        return float(np.clip(wanted / found, 1, most)) if found > 0 else 1.0
 
     def _whitened(self, effects: Array) -> Array:
         """Return rows whose products with a feature are those of the whitened pair."""

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse, stats
+from scipy import linalg, sparse, stats
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
 
 from skgof import SparseSignalClassifier, select_features
+from skgof._screening import shrunk
 from skgof.datasets import make_rare_weak_classification
 
 X, Y = make_rare_weak_classification(80, 400, effect_size=1.2, random_state=0)
@@ -71,3 +73,48 @@ def test_a_missing_value_casts_no_vote(form):
     classifier = SparseSignalClassifier(nan_policy="omit").fit(form(holes), Y)
     filled = np.where(np.isnan(holes), np.nanmean(holes, axis=0), X)
     assert_allclose(classifier.decision_function(form(holes)), classifier.decision_function(filled))
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_shrunk_lies_between_fisher_and_logistic_regression(n_classes, monkeypatch):
+    data, y = make_rare_weak_classification(
+        60, 40, n_informative=8, n_classes=n_classes, correlation=0.6, random_state=0
+    )
+    classifier, Z = SparseSignalClassifier(covariance="shrunk", min_features=40), stats.zscore(data)
+    means = np.array([Z[y == k].mean(axis=0) for k in range(n_classes)])
+    within = np.cov((Z - means[y]).T, bias=True)
+    fisher = np.linalg.solve(0.97 * np.eye(40) + 0.03 * within, means.T).T
+    fisher = np.diff(fisher, axis=0) if n_classes == 2 else fisher
+    monkeypatch.setattr(shrunk, "STRENGTH", 1e6)
+    found = classifier.fit(Z, y).coef_
+    assert_allclose(found / linalg.norm(found), fisher / linalg.norm(fisher), atol=2e-3)
+    monkeypatch.setattr(shrunk, "STRENGTH", 10)
+    monkeypatch.setattr(shrunk, "SHRINKAGE", 1)
+    # For two classes scikit-learn fits one vector, where we penalise two halves of it.
+    logistic = LogisticRegression(C=0.2 if n_classes == 2 else 0.1, tol=1e-9, max_iter=1000)
+    expected = logistic.fit(Z, y).predict_proba(Z)
+    assert_allclose(classifier.fit(data, y).predict_proba(data), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("change", [lambda X: X * 1e-100, lambda X: X + 1e6, sparse.csr_array])
+def test_shrunk_ignores_units_and_beats_the_diagonal_on_correlated_features(change):
+    data, y = make_rare_weak_classification(
+        1100, 400, effect_size=0.8, correlation=0.7, random_state=3
+    )
+    data[:, :40] += 0.3 * y[:, None]
+    options = {"min_features": 40, "max_features": 40}
+    together = SparseSignalClassifier(covariance="shrunk", **options)
+    expected = together.fit(data[:100], y[:100]).decision_function(data[100:])
+    found = together.fit(change(data[:100]), y[:100]).decision_function(change(data[100:]))
+    assert_allclose(found, expected, atol=1e-4)
+    alone = SparseSignalClassifier(**options).fit(data[:100], y[:100]).score(data[100:], y[100:])
+    assert np.mean((found > 0) == y[100:]) > alone + 0.1
+
+
+def test_shrunk_without_features_or_with_an_idle_option():
+    classifier = SparseSignalClassifier(covariance="shrunk")
+    assert_allclose(
+        classifier.fit(np.ones((4, 2)), [0, 1, 1, 1]).predict_proba([[1, 5]]), [[0.25, 0.75]]
+    )
+    with pytest.warns(UserWarning, match="thresholding='soft' has no effect"):
+        classifier.set_params(thresholding="soft").fit(X, Y)

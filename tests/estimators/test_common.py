@@ -17,8 +17,15 @@ SELECTORS = [
     SparseSignalSelector("moderated", alpha=0.05, n_permutations=19),
     SparseSignalSelectorCV(LogisticRegression(), cv=2),
     SparseSignalSelectorCV(Ridge(), cv=3),
+    SparseSignalSelector(ranking="conditional"),
 ]
-ESTIMATORS = [*SELECTORS, CsCsHMDetector(), SparseSignalClassifier()]
+ESTIMATORS = [
+    *SELECTORS,
+    CsCsHMDetector(),
+    SparseSignalClassifier(),
+    CsCsHMDetector(decorrelate=True, n_permutations=39),
+    SparseSignalClassifier(covariance="shrunk", ranking="decorrelated"),
+]
 
 pytestmark = pytest.mark.filterwarnings("ignore:No feature passes rule='fdr'")
 
