@@ -1,4 +1,4 @@
-"""The test for any signal among independent p-values."""
+"""The test for any signal among p-values."""
 
 import math
 from dataclasses import dataclass
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skgof._base.checks import check_alpha0, check_choice, warn
-from skgof._base.types import Array
+from skgof._base.checks import check_alpha0, check_choice, check_seed, warn
+from skgof._base.types import Array, Seed
+from skgof._inference.correlation import correlated_pvalues, labels_along, read_correlation
 from skgof._inference.pvalues import PValues
 from skgof._inference.tails import read_tail
 from skgof._inference.text import read_pvalues
@@ -34,6 +35,8 @@ class SparseSignalResult:
         The p-value, or the end of the search range, at which the supremum is attained.
     n : int or ndarray
         The number of p-values used, or `n_tests` if that was given.
+    pvalue_se : float or ndarray
+        The standard error of a p-value simulated for a `correlation`; otherwise 0.
 
     Examples
     --------
@@ -46,6 +49,7 @@ class SparseSignalResult:
     pvalue: Any
     statistic_location: Any
     n: Any
+    pvalue_se: Any = 0.0
 
 
 def detection_family(statistic: str, alpha0: float, weight: WeightLike) -> Family:
@@ -92,11 +96,14 @@ def sparse_signal_test(
     nan_policy: str = "raise",
     axis: int | None = -1,
     n_tests: int | None = None,
+    correlation: ArrayLike | None = None,
+    random_state: Seed = None,
 ) -> SparseSignalResult:
     """Test whether a set of p-values holds more small ones than chance would give.
 
-    The null hypothesis is that the p-values are independent and uniform. For
-    correlated features use ``CsCsHMDetector().fit(X, y)``, which permutes.
+    The null hypothesis is that the p-values are uniform, and independent unless
+    `correlation` is given. With the data at hand, ``CsCsHMDetector().fit(X, y)`` allows
+    for correlation by permuting.
 
     Parameters
     ----------
@@ -129,11 +136,18 @@ def sparse_signal_test(
     n_tests : int, optional
         The values are the smallest of this many. Those not listed count as 1, so the
         p-value is valid however the list was cut, and exact if it reaches `alpha0`.
+    correlation : array-like of shape (n, n), optional
+        The correlation of the normal z-scores behind the values, for up to 2,000 tests.
+        They count as two-sided, unless ``scale="z-upper"``. The statistic stays the same,
+        and its p-value is simulated. A DataFrame is matched to a Series by name. The
+        matrix may be singular; a slightly indefinite one is repaired, with a warning.
+    random_state : int, Generator or RandomState, optional
+        The seed of that simulation.
 
     Returns
     -------
     SparseSignalResult
-        With ``statistic``, ``pvalue``, ``statistic_location`` and ``n``.
+        With ``statistic``, ``pvalue``, ``statistic_location``, ``n`` and ``pvalue_se``.
 
     See Also
     --------
@@ -145,23 +159,47 @@ def sparse_signal_test(
     >>> result = sparse_signal_test([0.0001, 0.002, 0.2, 0.35, 0.5, 0.8, 0.9])
     >>> print(f"{result.statistic:.2f} {result.pvalue:.5f}")
     25.35 0.00070
+
+    Two tests that repeat each other count as one:
+
+    >>> twins = sparse_signal_test([3, 3], scale="z", correlation=[[1, 1], [1, 1]], random_state=0)
+    >>> print(f"{twins.pvalue:.3f}")
+    0.003
     """
     family = detection_family(statistic, alpha0, weight)
     check_choice("method", method, METHODS)
+    if correlation is not None and method != "exact":
+        raise ValueError(
+            f"method={method!r} is a law for independent p-values. Leave it out with correlation."
+        )
     family.warn_if_weight_unused()
     read = read_pvalues("pvalues", pvalues, scale)
-    values = np.atleast_1d(read.values)
-    if axis is not None and not (isinstance(axis, Integral) and -values.ndim <= axis < values.ndim):
+    values = _sets_last(np.atleast_1d(read.values), axis)
+    shape, width = values.shape[:-1], values.shape[-1]
+    rows = values.reshape(math.prod(shape), width) if shape else values
+    sets = PValues.check("pvalues", rows, read.scale, nan_policy, n_tests)
+    value, location = evaluate_sets(family, sets)
+    if correlation is None:
+        chance, error = set_pvalues(family, method, sets.n, value), np.zeros(len(value))
+    else:
+        # The matrix of all n_tests tests serves in any order, as none of them is omitted.
+        labels = labels_along(pvalues, axis) if n_tests in (None, width) else None
+        matrix = read_correlation(correlation, labels, n_tests or width)
+        estimates = correlated_pvalues(family, sets, matrix, check_seed(random_state))
+        chance = np.array([estimate.value for estimate in estimates])
+        error = np.array([estimate.standard_error for estimate in estimates])
+    fields = value, chance, location, sets.n, error
+    return SparseSignalResult(*(a.reshape(shape) if shape else a.item() for a in fields))
+
+
+def _sets_last(values: Array, axis: int | None) -> Array:
+    """Return the values with each set along the last axis."""
+    if axis is None:
+        return values.reshape(-1)
+    if not (isinstance(axis, Integral) and -values.ndim <= axis < values.ndim):
         raise ValueError(
             f"axis must be None or an axis of pvalues, of shape {values.shape}; got {axis!r}."
         )
     if axis == -1 and values.ndim == 2 and values.shape[1] == 1 < len(values):
         warn("pvalues is one column, so each value is tested alone. Pass axis=0 for one test.")
-    values = values.reshape(-1) if axis is None else np.moveaxis(values, axis, -1)
-    shape = values.shape[:-1]
-    if values.ndim > 2:
-        values = values.reshape(math.prod(shape), values.shape[-1])
-    sets = PValues.check("pvalues", values, read.scale, nan_policy, n_tests)
-    value, location = evaluate_sets(family, sets)
-    fields = value, set_pvalues(family, method, sets.n, value), location, sets.n
-    return SparseSignalResult(*(a.reshape(shape) if shape else a.item() for a in fields))
+    return np.moveaxis(values, axis, -1)

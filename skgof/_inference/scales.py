@@ -30,6 +30,8 @@ class Scale:
     key_at: Callable[[float], float]
     #: The keys are the p-values themselves.
     plain: bool = False
+    #: The values are z-scores of which only the upper tail counts.
+    one_sided: bool = False
 
     def cutoff(self, level: float) -> float:
         """Return a key that no p-value up to `level` exceeds, even after rounding."""
@@ -51,5 +53,5 @@ SCALES = {
         lambda key: np.minimum(special.log_ndtr(key) + _LN2, 0),
         lambda p: special.ndtri(p / 2),
     ),
-    "z-upper": Scale(-np.inf, np.inf, np.negative, special.log_ndtr, special.ndtri),
+    "z-upper": Scale(-np.inf, np.inf, np.negative, special.log_ndtr, special.ndtri, one_sided=True),
 }

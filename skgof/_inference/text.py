@@ -51,7 +51,8 @@ def read_pvalues(name: str, values: Any, scale: str) -> ReadValues:
         cells = values if sparse.issparse(values) else np.asanyarray(values)
     except (TypeError, ValueError):
         return ReadValues(as_floats(name, values), scale)  # which explains the failure
-    if cells.dtype.kind not in "OSTU":
+    not_a_sequence = cells.ndim == 0 and np.iterable(values) and cells.dtype.kind == "O"
+    if cells.dtype.kind not in "OSTU" or not_a_sequence:  # such as a dict or a generator
         return ReadValues(as_floats(name, cells), scale)
     cells = np.ma.filled(cells.astype(object), np.nan)
     cells = np.where(pd.isna(cells), np.nan, cells)

@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 from skgof._base.checks import as_floats
 from skgof._base.types import Array
 from skgof._null.shared import MANY, Cells, shared_sf
+from skgof._statistics.statistic import just_below
 
 _ROOT_TOLERANCE = 1e-11
-_ATOM_WIDTH = 1e-10
 
 
 class NullDistribution(ABC):
@@ -138,12 +138,6 @@ def _check_probabilities(q: ArrayLike) -> Array:
 def pvalue(law: NullDistribution, statistic: ArrayLike) -> Any:
     """Return ``P(T >= statistic)``, which exceeds ``sf`` where the law has an atom."""
     return law.sf(just_below(statistic, law._unit))
-
-
-def just_below(statistic: ArrayLike, unit: float) -> Array:
-    """Return a value that a statistic tied with the given one still exceeds."""
-    x = np.asarray(statistic)
-    return np.minimum(x - _ATOM_WIDTH * unit, x * (1 - _ATOM_WIDTH))
 
 
 def invert_tail(sf: Callable[[float], float], q: float, floor: float) -> float:

@@ -10,6 +10,9 @@ from skgof._null.exact import ExactLaw
 from skgof._null.shared import Cells
 from skgof._statistics.statistic import CERTAIN, Boundary, Statistic, Tail
 
+#: Beyond this the members' levels underflow.
+_LARGEST = 680
+
 
 @dataclass
 class Omnibus(Statistic):
@@ -48,6 +51,12 @@ class Omnibus(Statistic):
         """Return the statistic, located where the strongest member peaks."""
         return self.combine(self.parts(tail))
 
+    def matching_boundary(self, tail: Tail) -> Boundary:
+        """Where the members' p-values underflow, let the last member order the sets."""
+        if self.evaluate(tail)[0][0] < _LARGEST:
+            return super().matching_boundary(tail)
+        return self.members[-1].matching_boundary(tail)
+
     def boundary(self, x: float) -> Boundary:
         """Return the envelope of the members' boundaries at level ``exp(-x)``."""
         if x < 0:
@@ -70,8 +79,7 @@ class OmnibusLaw(ExactLaw):
     """The exact law of `Omnibus`."""
 
     def _sf(self, x: float) -> float:
-        # Beyond this the members' levels underflow.
-        return super()._sf(x) if x < 680 else 0.0
+        return super()._sf(x) if x < _LARGEST else 0.0
 
     def _cells(self) -> Cells:
         """Smooth over the kinks: the members' interleave, and cannot be placed."""

@@ -24,6 +24,9 @@ class _Local(PointwiseStatistic):
     def _bounds(self, ranks: Array, x: float) -> Array:
         """Return the logits at which the terms equal `x`."""
 
+    def _far_boundary(self, x: float) -> Boundary:
+        return super().boundary(x) if x > _LARGEST else self.boundary(x)
+
     def boundary(self, x: float) -> Boundary:
         """Bound each rank where its term reaches `x`."""
         if x < 0:

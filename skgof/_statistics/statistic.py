@@ -6,17 +6,25 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import log_expit, logit
 
 from skgof._base.types import Array, ArrayFunction, Interval
 from skgof._statistics.weights import LOGIT_LIMIT
 
 _BISECTIONS = 60
+_ATOM_WIDTH = 1e-10
 
 
 def whole_share(share: float, n: int) -> int:
     """Return ``floor(share * n)``, where 0.29 * 100 counts as 29."""
     return int(share * n * (1 + 1e-14))
+
+
+def just_below(statistic: ArrayLike, unit: float) -> Array:
+    """Return a value that a statistic tied with the given one still exceeds."""
+    x = np.asarray(statistic)
+    return np.minimum(x - _ATOM_WIDTH * unit, x * (1 - _ATOM_WIDTH))
 
 
 @dataclass(frozen=True)
@@ -33,9 +41,19 @@ class Boundary:
     cap: float
     logit: ArrayFunction
 
+    def log_bounds(self, n: int) -> Array:
+        """Return ``log t_j`` for all `n` ranks."""
+        logits = np.full(n, self.cap)
+        logits[: self.last] = -np.inf
+        if self.first <= self.last:
+            logits[self.first - 1 : self.last] = self.logit(np.arange(self.first, self.last + 1.0))
+        return log_expit(logits)
+
 
 #: The boundary that every sample crosses.
 CERTAIN = Boundary(1, 0, np.inf, np.asarray)
+#: The boundary that none does.
+IMPOSSIBLE = Boundary(1, 0, -np.inf, np.asarray)
 
 
 @dataclass(frozen=True)
@@ -74,6 +92,20 @@ class Statistic(ABC):
     @abstractmethod
     def boundary(self, x: float) -> Boundary:
         """Return the boundary that is crossed exactly when the statistic exceeds `x`."""
+
+    def matching_boundary(self, tail: Tail) -> Boundary:
+        """Return the boundary crossed by the sets at least as extreme as the one in `tail`.
+
+        It must hold even where independent p-values would never cross it.
+        """
+        value = float(just_below(self.evaluate(tail)[0][0], self.unit))
+        if np.isinf(value):
+            return CERTAIN if value < 0 else IMPOSSIBLE
+        return self._far_boundary(value)
+
+    def _far_boundary(self, x: float) -> Boundary:
+        """Return `boundary`, without any shortcut for negligible chances."""
+        return self.boundary(x)
 
     def contenders(self, counts: Array, log_edges: Array) -> Array | None:
         """Say which bins of a histogram may hold the supremum; None if all are needed.

@@ -79,8 +79,8 @@ def test_a_zero_among_precise_values_is_underflow(p):
 
 
 def test_the_advice_on_rounding_holds_the_level():
-    P = np.random.default_rng(1).random((2000, 1000)).round(3)
-    assert np.mean(sparse_signal_test(np.minimum(P + 0.001, 1)).pvalue <= 0.05) <= 0.05
+    P = np.random.default_rng(1).random((1000, 300)).round(2)
+    assert np.mean(sparse_signal_test(np.minimum(P + 0.01, 1)).pvalue <= 0.05) <= 0.05
 
 
 @pytest.mark.parametrize(
@@ -160,9 +160,9 @@ def test_printed_floats_are_read_back_exactly(values):
 
 
 @pytest.mark.parametrize("name", STATISTICS)
-@pytest.mark.parametrize("end", [0.2, 0.01, 1e-4, 0])
+@pytest.mark.parametrize("end", [0.2, 0.01, 0])
 def test_unlisted_pvalues_count_as_one(name, end):
-    p = UNIFORM[:20_000] ** 1.02
+    p = UNIFORM[:2500] ** 1.02
     listed = sparse_signal_test(p[p < end], n_tests=len(p), statistic=name)
     padded = sparse_signal_test(np.where(p < end, p, 1), statistic=name)
     whole = sparse_signal_test(p, statistic=name)

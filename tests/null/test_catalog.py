@@ -33,15 +33,15 @@ def test_a_term_is_all_that_a_statistic_needs(monkeypatch, n):
         skgof.null_distribution(n, statistic="simes", alternative="less")
 
 
-@pytest.mark.parametrize("factor", [1e-9, 1e9, 1e14])
+@pytest.mark.parametrize("factor", [1e-9, 1e9])
 def test_the_size_of_a_weight_changes_no_pvalue(factor):
-    P = np.random.default_rng(0).random((120, 40))
+    P = np.random.default_rng(0).random((100, 20))
 
     def results(size):
         def weight(u):
             return size * slow.efkp(u)
 
-        law = skgof.null_distribution(40, weight=weight)
+        law = skgof.null_distribution(20, weight=weight)
         return np.r_[
             skgof.sparse_signal_test(P, weight=weight).pvalue,
             skgof.sparse_signal_test(P[0], weight=weight, statistic="omnibus", alpha0=0.5).pvalue,

@@ -1,0 +1,172 @@
+"""A user's correlation matrix: aligned with the values, checked, and used for p-values."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skgof._base.checks import as_floats, warn
+from skgof._base.types import Array
+from skgof._inference.pvalues import PValues
+from skgof._inference.tails import read_tail
+from skgof._null.catalog import Family
+from skgof._null.correlated import CorrelatedNormal, Estimate, correlated_crossing
+from skgof._null.distribution import pvalue
+
+MAX_CORRELATED_TESTS = 2000
+MAX_CORRELATED_SETS = 10_000
+#: Rounding may put an entry this far from its mirror image, or from the value 1.
+_ROUNDING = 0.011
+#: A repair that moves no entry further than this is floating-point noise, or slight.
+_NOISE, _SLIGHT = 1e-5, 0.1
+
+
+def labels_along(values: Any, axis: int | None) -> pd.Index | None:
+    """Return the names of the tests, if the values carry any."""
+    if isinstance(values, pd.Series):
+        return values.index
+    if axis is not None and np.ndim(values) == 2 and hasattr(values, "columns"):
+        return pd.Index(values.columns) if axis in (1, -1) else getattr(values, "index", None)
+    return None
+
+
+def read_correlation(correlation: Any, labels: pd.Index | None, n: int) -> Array:
+    """Return the `n` by `n` matrix of the tests, in their order; its entries are unchecked."""
+    if n > MAX_CORRELATED_TESTS:
+        raise ValueError(
+            f"correlation is limited to {MAX_CORRELATED_TESTS:,} tests; got {n:,}. Split them "
+            "into smaller sets, or drop tests that nearly repeat others."
+        )
+    matrix = as_floats("correlation", correlation)
+    if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
+        raise ValueError(
+            f"correlation must be a square matrix; got shape {matrix.shape}. Pass a row and "
+            "a column per test, with any names as the index."
+        )
+    if hasattr(correlation, "columns"):
+        columns = pd.Index(correlation.columns)
+        rows = getattr(correlation, "index", columns)
+        # A file's header is read as text even where its first column is read as numbers.
+        columns = rows if rows.map(str).equals(columns.map(str)) else columns
+        if not (_is_numbering(rows) or _is_numbering(columns) or rows.equals(columns)):
+            matrix = matrix[_find(columns, rows, "rows")]
+        names = rows if _is_numbering(columns) else columns
+        if labels is not None and _go_by_name(labels, names):
+            places = _find(labels, names, "names")
+            matrix = matrix[np.ix_(places, places)]
+    if len(matrix) != n:
+        raise ValueError(
+            f"correlation has {len(matrix):,} rows for {n:,} tests. Pass a row and a column per "
+            "test, or name both the values and the matrix."
+        )
+    return matrix
+
+
+def _is_numbering(labels: pd.Index) -> bool:
+    """Whether labels are 0, 1, 2, ..., as pandas gives to what has no names."""
+    return bool(labels.equals(pd.RangeIndex(len(labels))))
+
+
+def _go_by_name(labels: pd.Index, names: pd.Index) -> bool:
+    if labels.equals(names) or _is_numbering(labels):
+        return False
+    return not _is_numbering(names) or bool(labels.isin(names).all())
+
+
+def _find(wanted: pd.Index, names: pd.Index, what: str) -> Array:
+    if not names.is_unique:
+        raise ValueError(
+            f"The {what} of correlation repeat {names[names.duplicated()][0]!r}, so they cannot "
+            "be matched. Make them unique, or pass an array in the order of the values."
+        )
+    places = names.get_indexer(wanted)
+    if np.any(places < 0):
+        absent = wanted[places < 0]
+        raise ValueError(
+            f"The {what} of correlation lack {absent[0]!r} ({len(absent):,} absent in all). Drop "
+            "those tests, or pass an array in the order of the values."
+        )
+    return places
+
+
+def _check_entries(matrix: Array) -> None:
+    def refuse(bad: Array, advice: str) -> None:
+        if bad.any():
+            i, j = np.argwhere(bad)[0]
+            raise ValueError(f"correlation[{i}, {j}] = {matrix[i, j]:g}{advice}")
+
+    refuse(
+        ~np.isfinite(matrix), " is not finite. Drop that test, or make its value NaN and omit it."
+    )
+    refuse(
+        np.diag(np.abs(np.diag(matrix) - 1) > _ROUNDING),
+        ", but the diagonal must be 1. Divide a covariance by the standard deviations.",
+    )
+    refuse(np.abs(matrix) > 1 + _ROUNDING, " is outside [-1, 1]. Pass correlations.")
+    refuse(
+        np.abs(matrix - matrix.T) > _ROUNDING,
+        " differs from its mirror image. Pass a symmetric matrix, with both triangles filled.",
+    )
+
+
+def _null_scores(matrix: Array, two_sided: bool) -> CorrelatedNormal | None:
+    """Return z-scores with this correlation, repaired if need be; None if they are independent."""
+    _check_entries(matrix)
+    matrix = (matrix + matrix.T) / 2
+    np.fill_diagonal(matrix, 1)
+    if np.abs(matrix - np.eye(len(matrix))).max() < 1e-12:
+        return None
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+    if eigenvalues[0] < -1e-10:
+        repaired = _repair(matrix, eigenvalues, eigenvectors)
+        eigenvalues, eigenvectors = np.linalg.eigh(repaired)
+    return CorrelatedNormal(np.maximum(eigenvalues, 0), eigenvectors, two_sided)
+
+
+def _repair(matrix: Array, eigenvalues: Array, eigenvectors: Array) -> Array:
+    """Set the negative eigenvalues to 0, and scale the diagonal back to 1."""
+    repaired = (eigenvectors * np.maximum(eigenvalues, 0)) @ eigenvectors.T
+    spreads = np.sqrt(np.diag(repaired))
+    repaired = repaired / np.outer(spreads, spreads)
+    moved = np.abs(repaired - matrix).max()
+    finding = (
+        f"correlation is not positive semidefinite: it has the eigenvalue {eigenvalues[0]:.2g}"
+    )
+    if moved > _SLIGHT:
+        raise ValueError(
+            f"{finding}, more than rounding explains. Compute all its entries from the same "
+            "samples, and keep their signs."
+        )
+    if moved > _NOISE:
+        warn(
+            f"{finding}, as after rounding. It was repaired, which moved no entry by more than "
+            f"{moved:.2g}. Pass more digits to avoid this."
+        )
+    return repaired
+
+
+def correlated_pvalues(
+    family: Family, sets: PValues, matrix: Array, rng: np.random.Generator
+) -> list[Estimate]:
+    """Return the p-value of each set, given the correlation of all its tests, omitted or not."""
+    if len(sets.keys) > MAX_CORRELATED_SETS:
+        raise ValueError(
+            f"correlation is limited to {MAX_CORRELATED_SETS:,} sets in one call, as each is "
+            f"simulated alone; got {len(sets.keys):,}. Pass them in parts."
+        )
+    estimates, scores = [], None
+    last_used: Array = np.empty(0, int)
+    for keys, n in zip(sets.keys, sets.n.tolist(), strict=True):
+        used = np.arange(n) if n == len(matrix) else np.flatnonzero(~np.isnan(keys))
+        if not np.array_equal(used, last_used):
+            scores = _null_scores(matrix[np.ix_(used, used)], two_sided=not sets.scale.one_sided)
+            last_used = used
+        statistic = family.sides(n)["greater"]
+        tail = read_tail(statistic, keys[None], sets.scale)
+        if scores is None:
+            exact = pvalue(family.law(n, "exact"), statistic.evaluate(tail)[0][0])
+            estimates.append(Estimate(float(exact), 0.0))
+        else:
+            log_bounds = statistic.matching_boundary(tail).log_bounds(n)
+            estimates.append(correlated_crossing(scores, log_bounds, rng))
+    return estimates
