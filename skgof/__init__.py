@@ -17,6 +17,7 @@ from skgof._estimators.selector import SparseSignalSelector
 from skgof._estimators.selector_cv import SparseSignalSelectorCV
 from skgof._estimators.stability import selection_frequency
 from skgof._inference.bands import ConfidenceBand, confidence_band
+from skgof._inference.counts import CountsResult, compare_counts
 from skgof._inference.detection import SparseSignalResult, sparse_signal_test
 from skgof._inference.goodness_of_fit import GoodnessOfFitResult, cscshm_test
 from skgof._inference.power import detection_boundary, detection_power
@@ -30,6 +31,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ConfidenceBand",
+    "CountsResult",
     "CsCsHMDetector",
     "Findings",
     "GoodnessOfFitResult",
@@ -42,6 +44,7 @@ __all__ = [
     "TabulatedDistribution",
     "anova_scores",
     "chi2_scores",
+    "compare_counts",
     "confidence_band",
     "cox_scores",
     "cscshm_test",

@@ -78,11 +78,11 @@ class Rule:
     def __init__(
         self,
         rule: str,
-        alpha0: float,
-        weight: WeightLike,
-        fdr: float,
-        min_features: int,
-        max_features: int | None,
+        alpha0: float = 0.1,
+        weight: WeightLike = "efkp",
+        fdr: float = _DEFAULT_FDR,
+        min_features: int = 1,
+        max_features: int | None = None,
     ) -> None:
         self.name, self.alpha0 = check_choice("rule", rule, RULES), check_alpha0(alpha0)
         given = check_weight(weight)
