@@ -15,6 +15,7 @@ from skgof._estimators.score_functions import (
 )
 from skgof._estimators.selector import SparseSignalSelector
 from skgof._estimators.selector_cv import SparseSignalSelectorCV
+from skgof._estimators.sets import screen_sets
 from skgof._estimators.stability import selection_frequency
 from skgof._inference.bands import ConfidenceBand, confidence_band
 from skgof._inference.counts import CountsResult, compare_counts
@@ -58,6 +59,7 @@ __all__ = [
     "rank_scores",
     "screen_features",
     "screen_pvalues",
+    "screen_sets",
     "select_features",
     "selection_frequency",
     "sparse_signal_test",

@@ -82,6 +82,7 @@ def screen_features(
     See Also
     --------
     screen_pvalues : The same for p-values from elsewhere.
+    screen_sets : A test for each of many sets of features.
 
     Notes
     -----

@@ -1,0 +1,112 @@
+"""Permutation tests of many sets of features, on the same permutations."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from skgof._base.types import Array
+from skgof._inference.adjustment import StepDown
+from skgof._inference.draws import Draws, TailScale, reach_of_ties
+from skgof._inference.permutation import Orders, PermutedKeys
+from skgof._inference.set_statistics import SetEvidence
+
+#: A set needs no more draws once this many match it: its p-value is good to about a fifth.
+_ENOUGH_MATCHES = 20
+#: Each further stage multiplies the draws by this.
+_GROWTH = 3
+_LEAST_SPREAD = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class SetMeasure:
+    """The evidence in some sets, under one or more views of the features' p-values."""
+
+    views: Sequence[PermutedKeys]
+    evidence: SetEvidence
+
+    @property
+    def task_size(self) -> int:
+        """Orders per parallel task."""
+        return self.views[0].task_size
+
+    def __call__(self, orders: Orders) -> Array:
+        """Return the evidence in the shape (orders, views, members of the statistic, sets)."""
+        by_view = [
+            np.concatenate([self.evidence(keys, view.scale) for keys in view.keys(orders, 1)])
+            for view in self.views
+        ]
+        return np.stack(by_view, axis=1)
+
+
+class SetTests(NamedTuple):
+    """An entry per set."""
+
+    pvalue: Array
+    pvalue_fwer: Array
+    n_permutations: Array
+    #: The view with the strongest evidence.
+    best_view: Array
+
+
+class _Tally(NamedTuple):
+    matches: Array
+    step_down_counts: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Judge:
+    """Gives each set one key, its strongest evidence on a scale that all sets share."""
+
+    measure: SetMeasure
+    scale: TailScale
+    observed: Array
+
+    def _keys(self, orders: Orders) -> Array:
+        return -self.scale.standardize(self.measure(orders)).max(axis=(1, 2))
+
+    def _matches(self, keys: Array) -> Array:
+        return np.count_nonzero(keys <= reach_of_ties(self.observed), axis=0)
+
+    def matches(self, orders: Orders) -> Array:
+        return self._matches(self._keys(orders))
+
+    def tally(self, orders: Orders) -> _Tally:
+        keys = self._keys(orders)
+        return _Tally(self._matches(keys), StepDown.of(self.observed).count(keys))
+
+
+def permute_sets(
+    measure_of: Callable[[Array], SetMeasure], n_sets: int, draws: Draws, most_draws: int
+) -> SetTests:
+    """Test all sets, then draw on for those that few draws match, up to `most_draws`.
+
+    `measure_of` takes the places of some sets. A set that stops at one stage has a larger
+    p-value there than all that go on, which keeps the p-values valid (as in the sequential
+    test of Besag and Clifford).
+    """
+    measure = measure_of(np.arange(n_sets))
+    examples = np.concatenate(list(draws.map(measure, draws.count_to_learn, measure.task_size)))
+    scale = TailScale.learn(examples, _LEAST_SPREAD)
+    heights = scale.standardize(measure(draws.identity)[0]).max(axis=1)
+    observed = -heights.max(axis=0)
+
+    matches, counts = np.zeros((2, n_sets), int)
+    judge = _Judge(measure, scale, observed)
+    for tally in draws.map(judge.tally, draws.count, measure.task_size, 4 * n_sets):
+        matches += tally.matches
+        counts += tally.step_down_counts
+    pvalue_fwer = StepDown.of(observed).pvalues(counts, draws.count)
+
+    drawn, n_draws = draws.count, np.full(n_sets, draws.count)
+    while drawn < most_draws and (matches < _ENOUGH_MATCHES).any():
+        going_on = np.flatnonzero(matches < _ENOUGH_MATCHES)
+        own_scale = TailScale(scale.start[..., going_on], scale.spread[..., going_on])
+        judge = _Judge(measure_of(going_on), own_scale, observed[going_on])
+        more = min(_GROWTH * drawn, most_draws) - drawn
+        matches[going_on] += sum(draws.map(judge.matches, more, measure.task_size, len(going_on)))
+        drawn += more
+        n_draws[going_on] = drawn
+    pvalue = (matches + 1) / (n_draws + 1)
+    return SetTests(pvalue, np.maximum(pvalue_fwer, pvalue), n_draws, heights.argmax(axis=0))
