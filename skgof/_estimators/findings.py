@@ -47,8 +47,9 @@ def screen_features(
     ----------
     X : array-like, sparse matrix, DataFrame, AnnData or Dask array
         Samples by features. Names may repeat.
-    y : array-like of shape (n_samples,)
-        Class labels, a numeric target, or any other that `score_func` takes.
+    y : array-like
+        Class labels, a quantity, several outputs, survival times, or whatever a callable
+        `score_func` takes.
     score_func : str or callable, default="auto"
         How to score X against y; see `SparseSignalSelector`.
     covariates : array-like or DataFrame, optional
@@ -90,7 +91,10 @@ def screen_features(
     and is adjusted for `covariates` and `groups` as the test is. It is the second class's
     mean minus the first's, in sorted order, or the slope on a numeric target. With more
     classes it is a class's mean minus that of the rest: of each class with `per_class`,
-    and otherwise of the class where that is largest in size, named in ``effect_of``.
+    and otherwise of the class that explains most of the feature. Several outputs are
+    treated likewise, and ``effect_of`` names the class or the output. For "cox" it is the
+    one-step log hazard ratio per unit of the feature. The column is left out where only a
+    callable `score_func` models `y`.
 
     Examples
     --------

@@ -48,8 +48,8 @@ def screen_sets(
     ----------
     X : array-like, sparse matrix, DataFrame, AnnData or Dask array
         Samples by features.
-    y : array-like of shape (n_samples,)
-        Class labels, a numeric target, or any other that `score_func` takes.
+    y : array-like
+        The target; see `screen_features`.
     sets : dict
         From the name of each set to its features, as names or positions. Sets may overlap.
         Names that X lacks are skipped, and a name that X repeats means all its columns.

@@ -83,8 +83,7 @@ def permute_sets(
     """Test all sets, then draw on for those that few draws match, up to `most_draws`.
 
     `measure_of` takes the places of some sets. A set that stops at one stage has a larger
-    p-value there than all that go on, which keeps the p-values valid (as in the sequential
-    test of Besag and Clifford).
+    p-value there than all that go on, which keeps the p-values valid.
     """
     measure = measure_of(np.arange(n_sets))
     examples = np.concatenate(list(draws.map(measure, draws.count_to_learn, measure.task_size)))

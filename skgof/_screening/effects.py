@@ -3,9 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
+from skgof._scores.cox import CoxSummary
 from skgof._scores.regression import residuals
 from skgof._scores.score import Score
 from skgof._scores.summaries import divide
@@ -17,42 +19,76 @@ from skgof._study.design import Design
 from skgof._study.matrix import read_chunk
 from skgof._study.nuisance import RANK_TOLERANCE, Nuisance, indicators
 from skgof._study.sums import quick_sums
+from skgof._study.target import choose_kind
 from skgof._study.units import Frame
+from skgof._study.variables import Variable, read_variable
 
-_NOISE = 1e-13
-
-
-class Contrasts(NamedTuple):
-    """The variables on which the features are regressed, one at a time."""
-
-    #: A row of moderate size for each.
-    rows: Array
-    #: What one step along each row is in the target's units.
-    units: Array
-    #: What to call each, if there are several.
-    labels: Array | None = None
+_NOISE, _NEAR_TIE = 1e-13, 1e-9
 
 
-def _contrasts(design: Design) -> Contrasts:
-    variable = design.target.variable
-    if design.target.kind == "numeric":
-        frame = Frame.around(variable.values)
-        return Contrasts(frame.express(variable.values)[None], 2 * frame.unit)
+class _Contrast(NamedTuple):
+    """A variable on which the features are regressed."""
+
+    #: The class or the output that it stands for; None for a lone quantity.
+    label: Any
+    #: Its values, at a moderate size.
+    row: Array
+    #: What one step along `row` is in the target's units.
+    unit: float = 1.0
+
+
+def _of_quantity(label: Any, variable: Variable) -> _Contrast:
+    frame = Frame.around(variable.values)
+    return _Contrast(label, frame.express(variable.values), 2 * float(frame.unit[0]))
+
+
+def _of_classes(variable: Variable) -> list[_Contrast]:
+    """Compare each class with the rest, or the second of two with the first."""
     classes, codes = variable.encoding
-    if len(classes) == 2:
-        return Contrasts(indicators(codes)[1:], np.ones(1))
-    return Contrasts(indicators(codes), np.ones(len(classes)), classes)
+    each = [_Contrast(*pair) for pair in zip(classes.tolist(), indicators(codes), strict=True)]
+    return each[1:] if len(each) == 2 else each
+
+
+def _of_outputs(y: Any, score: Score) -> list[_Contrast]:
+    contrasts = []
+    for name, column in pd.DataFrame(y.toarray() if sparse.issparse(y) else y).items():
+        variable = read_variable("y", column, len(column))
+        distinct = variable.encoding.distinct
+        if choose_kind(score.targets, distinct, len(column), variable.numeric) == "numeric":
+            contrasts.append(_of_quantity(name, variable))
+        elif set(distinct.tolist()) <= {0, 1}:
+            contrasts.append(_Contrast(name, variable.values.astype(float)))
+        else:
+            contrasts += [c._replace(label=f"{name}={c.label}") for c in _of_classes(variable)]
+    return contrasts
 
 
 def effect_columns(X: Matrix, scored: Scored) -> dict[str, Any]:
-    """Return the column ``effect``, and ``effect_of`` if it is the largest of several."""
-    contrasts, tested = _contrasts(scored.design), scored.tests.tested
-    slopes = _on_columns(X, scored, _slopes, contrasts.rows)
-    largest = np.abs(slopes).argmax(axis=0)
-    effect = slopes[largest, np.arange(len(tested))] / contrasts.units[largest]
+    """Return the column ``effect``, and ``effect_of``, which names its class or output.
+
+    A target that only a callable score models has neither.
+    """
+    target, tested = scored.design.target, scored.tests.tested
+    if isinstance(scored.summary, CoxSummary):
+        return {"effect": scored.summary.effect}
+    if target.kind == "classes":
+        contrasts = _of_classes(target.variable)
+    elif target.kind == "numeric":
+        contrasts = [_of_quantity(None, target.variable)]
+    elif target.kind == "outputs":
+        contrasts = _of_outputs(target.values, scored.score)
+    else:
+        return {}
+    labels, rows, units = zip(*contrasts, strict=True)
+    slopes = _on_columns(X, scored, _slopes, np.array(rows))
+    spreads = np.linalg.norm(scored.design.nuisance.remove(np.array(rows)), axis=1)
+    explained = np.abs(slopes) * spreads[:, None]
+    # The first of those that tie, so that rounding does not choose.
+    strongest = np.argmax(explained >= explained.max(axis=0) * (1 - _NEAR_TIE), axis=0)
+    effect = slopes[strongest, np.arange(len(tested))] / np.array(units)[strongest]
     columns = {"effect": np.where(tested, effect, 0)}
-    if contrasts.labels is not None:
-        columns["effect_of"] = contrasts.labels[largest]
+    if target.kind != "numeric":
+        columns["effect_of"] = pd.Index(labels, tupleize_cols=False).to_numpy()[strongest]
     return columns
 
 

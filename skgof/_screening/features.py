@@ -84,7 +84,10 @@ def findings_of_study(
     basis = f"{permutations.count:,} permutations"
     bound = Bound(guarantees.allowances, tests.log_p, tests.tested, n_tests, predicate, basis)
     columns = effect_columns(X, scored)
+    effect_of = columns.pop("effect_of", None)
     columns |= _test_columns(Screening(tests), n_tests, guarantees.pvalue_fwer)
+    if effect_of is not None:
+        columns["effect_of"] = effect_of
     return _findings(columns, scored.columns.index(), alpha, bound)
 
 
@@ -116,6 +119,7 @@ def findings_per_class(
 
 
 def _add_markers(table: pd.DataFrame, shares: dict[str, Array]) -> None:
+    del table["effect_of"]  # the index names the class
     signs = np.sign(table["effect"].to_numpy()).astype(int)
     table["direction"] = pd.Categorical.from_codes(signs + 1, ["down", "none", "up"])
     for name, share in shares.items():

@@ -99,6 +99,7 @@ class Findings:
         - ``pvalue_fwer``: the family-wise p-value, by Westfall and Young's step-down, or
           by Holm's for supplied p-values.
         - ``tested``: False for a constant or omitted feature, whose p-values are 1.
+        - ``effect_of``: the class or the output that ``effect`` belongs to, if y has such.
     alpha : float
         One minus the confidence.
     classes : list or None

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from sklearn.feature_selection import SelectKBest, f_classif
 
-from skgof import SparseSignalSelector, screen_features, screen_pvalues
+from skgof import SparseSignalSelector, screen_features, screen_pvalues, screen_sets
 from skgof._inference import draws
 from skgof._inference.adjustment import StepDown
 from skgof._inference.calibrated import calibrate
@@ -102,6 +102,38 @@ def test_effects_of_repeated_measures_and_of_ranks():
     assert_allclose(table["effect"], (means.loc[1] - means.loc[0]).mean(), atol=1e-9)
     table = screen_features(COUNTS, AGE, score_func="rank", **QUICK).table
     assert_allclose(table["effect"], np.polyfit(AGE, COUNTS, 1)[0], atol=1e-12)
+
+
+@pytest.mark.parametrize("container", [np.asarray, lambda X: da.from_array(X, (36, 16))])
+def test_survival(container):
+    time = np.random.default_rng(4).exponential(np.exp(-4.0 * Y))
+    y = np.rec.fromarrays([np.arange(36) % 5 > 0, time], names="event,time")
+    findings = screen_features(container(COUNTS), y, **QUICK)
+    model = sm.PHReg(time, COUNTS[:, :1], y.event, ties="efron")
+    one_step = -model.score(np.zeros(1)) / model.hessian(np.zeros(1))
+    assert findings.table["effect"].iloc[0] == pytest.approx(one_step.item())
+    assert 6 <= findings.true_discoveries() <= 8
+    assert screen_sets(container(COUNTS), y, {"s": range(9)}, **QUICK).loc["s", "pvalue"] == 0.025
+
+
+def test_several_outputs_report_the_one_that_explains_most():
+    outputs = pd.DataFrame({"ill": Y, "days": 365 * AGE, "kind": THREE})
+    X = np.c_[COUNTS[:, 0], AGE + COUNTS[:, 20], COUNTS[:, 21] - 9 * (THREE == "c")]
+    table = screen_features(X, outputs, **QUICK).table
+    assert table["effect_of"].tolist() == ["ill", "days", "kind=c"]
+    variables = [Y, 365 * AGE, 1.0 * (THREE == "c")]
+    slopes = [np.polyfit(variable, x, 1)[0] for variable, x in zip(variables, X.T, strict=True)]
+    assert_allclose(table["effect"], slopes)
+
+
+def test_a_target_that_only_a_callable_reads_has_no_effect():
+    def by_length(X, y):
+        return f_classif(X, [len(tags) for tags in y])
+
+    y = [["tag"] * (1 + label) for label in Y]
+    findings = screen_features(COUNTS[:, :-1], y, score_func=by_length, **QUICK)
+    assert findings.true_discoveries() == 8
+    assert "effect" not in findings.table
 
 
 def test_markers():
