@@ -85,10 +85,14 @@ def standardized(columns, null):
     return left / np.linalg.norm(left, axis=0)
 
 
-def whitening_matrix(Z):
-    """Level the upper half of the spectrum of the rows, and at most 100 directions."""
+def whitening_matrix(Z, null_rank=1):
+    """Level the spectrum of the rows down to its median, its 101st value, or the noise."""
     values, vectors = np.linalg.eigh(Z @ Z.T)
-    floor = values[::-1][min(np.linalg.matrix_rank(Z) // 2, 100)]
+    falling, n, p = values[::-1], len(Z) - null_rank, Z.shape[1]
+    for k in range(min(min(n, p) // 2, 100) + 1):
+        floor, variance = falling[k], falling[k:].sum() / (n - k) / (p - k)
+        if floor <= variance * (np.sqrt(n - k) + np.sqrt(p - k)) ** 2:
+            break
     return vectors * np.sqrt(floor / np.maximum(values, floor)) @ vectors.T
 
 

@@ -4,8 +4,9 @@ import numpy as np
 
 
 def factor_model(rng, n, p):
-    """Features that owe most of their variance to three shared factors."""
-    return rng.normal(size=(n, 3)) @ rng.normal(size=(3, p)) + 0.6 * rng.normal(size=(n, p))
+    """Features that owe most of their variance to a few shared factors, and some to many."""
+    factors = rng.normal(size=(n, 20)) * 1.5 / np.arange(1, 21)
+    return factors @ rng.normal(size=(20, p)) + 0.6 * rng.normal(size=(n, p))
 
 
 def correlated(rng, n):

@@ -17,7 +17,8 @@ from skgof._scores.summaries import divide
 from skgof._screening.chunked import ScoredOnDask
 from skgof._screening.decorrelation import Decorrelated
 from skgof._screening.scored import Scored
-from skgof._screening.standardized import Standardized, standardize
+from skgof._screening.standardized import Standardized, require_quantities
+from skgof._screening.clipping import clipped
 from skgof._screening.whitening import Whitening, whitening
 from skgof._study.design import Design
 from skgof._study.nuisance import indicators
@@ -195,7 +196,7 @@ def _target(design: Design) -> Array:
     return rows / np.linalg.norm(rows)
 
 
-def _size_cap(cut: Cut, scored: Scored, Z: Standardized, rule: Rule) -> int:
+def _size_cap(cut: Cut, scored: Scored, rule: Rule) -> int:
     """Where signal is rare and weak the rule's cut lies inside its range, and is the cap."""
     small_panel = SMALL_PANEL * len(scored.design.effect)
     if cut.at_limit:
@@ -203,7 +204,7 @@ def _size_cap(cut: Cut, scored: Scored, Z: Standardized, rule: Rule) -> int:
     if cut.size >= small_panel:
         return cut.size
     # A shared factor can hide from the marginal tests what conditioning would use.
-    unhidden = rule.cut(Decorrelated(scored, Z).tests.ranking()).size
+    unhidden = rule.cut(Decorrelated(scored).tests.ranking()).size
     return max(cut.size, min(unhidden, small_panel))
 
 
@@ -215,10 +216,11 @@ def conditional_path(scored: Scored, rule: Rule, longest: int = 0) -> Path:
             "Screen with ranking='decorrelated' first, or pass X.compute()."
         )
     design, tested = scored.design, scored.tests.tested
-    Z, marginal = standardize(scored, "ranking='conditional'"), rule.cut(scored.tests.ranking())
-    cap = _size_cap(marginal, scored, Z, rule)
+    require_quantities(scored, "ranking='conditional'")
+    marginal = rule.cut(scored.tests.ranking())
+    cap = _size_cap(marginal, scored, rule)
     # Clipping would bend the effect of a covariate, which could then not be removed.
-    features = _Features.of(Z.clipped(np.inf if design.adjusted else CLIP))
+    features = _Features.of(clipped(scored, np.inf if design.adjusted else CLIP))
     target = features.whitening.apply(_target(design))
     total = _explained_by_all(features, target)
     fewest = max(rule.fewest, longest)

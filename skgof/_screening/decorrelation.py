@@ -11,7 +11,7 @@ from skgof._scores.summaries import FeatureTests, Partition, divide, repeated
 from skgof._screening.chunked import GATHERED_BYTES
 from skgof._screening.projection import Projection
 from skgof._screening.scored import Scored
-from skgof._screening.standardized import Standardized, StandardizedOnDask, standardize
+from skgof._screening.standardized import StandardizedOnDask, require_quantities, standardize
 from skgof._screening.whitening import whitening
 from skgof._study.design import orthonormal
 
@@ -23,9 +23,10 @@ class Decorrelated(Scored):
     Permutations do not depend on that, and treat the observed target like any other.
     """
 
-    def __init__(self, scored: Scored, Z: Standardized) -> None:
+    def __init__(self, scored: Scored) -> None:
         super().__init__(scored.score, scored.design, scored.columns)
-        self._Z, self.whitening = Z, whitening(Z)
+        self._Z = Z = standardize(scored)
+        self.whitening = whitening(Z)
         self._squares = self.whitening.squared_lengths(Z)
         self._scale = linear_scale(self.design)
         (keys,) = self._keys(self._whitened(self.design.effect[None]))
@@ -80,4 +81,5 @@ class Decorrelated(Scored):
 
 def decorrelate(scored: Scored, option: str = "decorrelate=True") -> Decorrelated:
     """Return the decorrelated tests of a scored study; errors name `option`."""
-    return Decorrelated(scored, standardize(scored, option))
+    require_quantities(scored, option)
+    return Decorrelated(scored)

@@ -15,7 +15,7 @@ _LARGEST_CONSTANT = 1e100
 
 
 def repaired(X: Matrix, nuisance: Nuisance, columns: Columns) -> Matrix:
-    """Return X up to a shift and a unit per column; X itself if it is dense and needs neither.
+    """Return X up to a shift and a unit per column; a copy, unless it is dense and needs neither.
 
     A missing value becomes the mean of its subject or batch, or else of its column.
     """
@@ -31,13 +31,9 @@ def repaired(X: Matrix, nuisance: Nuisance, columns: Columns) -> Matrix:
         if constant and np.abs(tile.origin * 1.0).max() < _LARGEST_CONSTANT:
             continue
         if result is X:
-            result = X.astype(np.float32 if X.dtype.itemsize <= 2 else _float_of(X))
+            result = X.astype(np.result_type(X.dtype, np.float32))
         result[:, indices] = _filled(tile, nuisance)
     return result
-
-
-def _float_of(X: Array) -> type:
-    return np.float32 if X.dtype == np.float32 else np.float64
 
 
 def _filled(tile: Tile, nuisance: Nuisance) -> Array:
@@ -49,7 +45,7 @@ def _filled(tile: Tile, nuisance: Nuisance) -> Array:
 
 def _repair_sparse(X: Matrix, nuisance: Nuisance) -> sparse.csc_array:
     n, p = X.shape
-    X = sparse.csc_array(X).astype(np.float64, copy=X.format == "csc")
+    X = sparse.csc_array(X, dtype=np.float64, copy=X.format == "csc")
     stored = np.diff(X.indptr)
     starts, used = X.indptr[:-1][stored > 0], np.flatnonzero(stored)
     if not len(used):

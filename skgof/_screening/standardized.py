@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from skgof._base.types import Array, Matrix
 from skgof._scores.regression import adjusted_partition
 from skgof._scores.score import Score
 from skgof._scores.summaries import divide
-from skgof._screening.chunked import ScoredOnDask
+from skgof._screening.chunked import GATHERED_BYTES, ScoredOnDask
 from skgof._screening.repair import repaired
 from skgof._screening.scored import Scored
 from skgof._study.columns import TILE, Columns
@@ -21,7 +21,13 @@ from skgof._study.design import Design
 from skgof._study.matrix import read_chunk
 from skgof._study.nuisance import Nuisance
 
-_FEWEST_BYTES, _MOST_BYTES, _SHARE_OF_X = 2**22, 2**28, 0.125
+_MOST_BYTES, _SHARE_OF_X = 2**28, 1 / 16
+
+
+def strips(shape: tuple[int, int]) -> Iterator[slice]:
+    """Yield the columns of a dense matrix, as many at a time as stay in cache."""
+    width = max(2 * TILE // shape[0], 8)
+    return (slice(left, left + width) for left in range(0, shape[1], width))
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class Standardized:
     nuisance: Nuisance
     #: The type in which products are taken.
     precision: type[np.floating[Any]] = np.float64
+    #: A batch of products may always take this much memory.
+    fewest_bytes: ClassVar[int] = 2**21
 
     @classmethod
     def of(cls, X: Matrix, design: Design, columns: Columns) -> "Standardized":
@@ -58,7 +66,7 @@ class Standardized:
     def batches(self, vectors: Array) -> Iterator[Array]:
         """Yield so many rows at a time that their products take a small share of X's memory."""
         nbytes = 4 * self.base.data.nbytes if sparse.issparse(self.base) else self.base.nbytes
-        budget = np.clip(_SHARE_OF_X * nbytes, _FEWEST_BYTES, _MOST_BYTES)
+        budget = np.clip(_SHARE_OF_X * nbytes, self.fewest_bytes, _MOST_BYTES)
         size = max(int(budget / (np.dtype(self.precision).itemsize * max(self.shape))), 1)
         for start in range(0, len(vectors), size):
             yield vectors[start : start + size]
@@ -95,15 +103,10 @@ class Standardized:
             batches = self.batches(np.eye(self.shape[0]))
             return np.vstack([self.combinations(self.products(rows)) for rows in batches])
         gram = np.zeros((self.shape[0],) * 2)
-        for part in self._strips():
+        for part in strips(self.shape):
             columns = self.columns(part)
             gram += columns.T @ columns
         return gram
-
-    def _strips(self) -> Iterator[slice]:
-        n, p = self.shape
-        width = max(2 * TILE // n, 8)
-        return (slice(left, left + width) for left in range(0, p, width))
 
     def _operands(self) -> Iterator[tuple[slice, Matrix]]:
         """Yield `base` whole if a product can read it in place, else converted strip by strip."""
@@ -111,40 +114,15 @@ class Standardized:
         if sparse.issparse(base) or (base.dtype == self.precision and base.flags.forc):
             yield slice(None), base
         else:
-            for part in self._strips():
+            for part in strips(self.shape):
                 yield part, base[:, part].astype(self.precision)
-
-    def clipped(self, deviations: float) -> "Standardized":
-        """Return a copy with outlying values pulled in, standardised again.
-
-        A dense copy is in single precision, which halves its memory and the time of a product.
-        """
-        n, limit = self.shape[0], deviations / np.sqrt(self.shape[0])
-        if sparse.issparse(self.base):
-            return self if limit == np.inf else self._clipped_sparse(limit)
-        base, lengths = np.empty(self.shape, np.float32), np.empty(self.shape[1])
-        for part in self._strips():
-            strip = np.clip(self.columns(part).T, -limit, limit, out=base[:, part])
-            squares = np.einsum("ij,ij->j", strip, strip) - strip.sum(axis=0) ** 2 / n
-            lengths[part] = np.sqrt(np.maximum(squares, 0))
-        scale = divide(np.ones(1), lengths).astype(np.float32)
-        return Standardized(base, scale, self.nuisance, np.float32)
-
-    def _clipped_sparse(self, limit: float) -> "Standardized":
-        """Clip, and then shift each column so that its zeros are zeros again."""
-        base, n = self.base, self.shape[0]
-        stored = np.diff(base.indptr)
-        zero = -np.ravel(base.sum(axis=0)) / n * self.scale
-        values = base.data * np.repeat(self.scale, stored) + np.repeat(zero, stored)
-        np.clip(values, -limit, limit, out=values)
-        values -= np.repeat(np.clip(zero, -limit, limit), stored)
-        clipped = sparse.csc_array((values, base.indices, base.indptr), base.shape)
-        squares = np.ravel(clipped.power(2).sum(axis=0)) - np.ravel(clipped.sum(axis=0)) ** 2 / n
-        return Standardized(clipped, divide(np.ones(1), np.sqrt(squares)), self.nuisance)
 
 
 class StandardizedOnDask(Standardized):
     """`base` is a lazy array of scaled columns, and Dask takes the products."""
+
+    #: Each batch reads X again.
+    fewest_bytes = GATHERED_BYTES
 
     def products(self, vectors: Array) -> Array:
         """Return ``vectors @ Z``."""
@@ -175,8 +153,8 @@ def _standardize_panel(panel: Any, score: Score, design: Design, nan_policy: str
     return Z.columns(slice(None)).T
 
 
-def standardize(scored: Scored, option: str) -> Standardized:
-    """Return the features as the score saw them; `option` is the one that needs them."""
+def require_quantities(scored: Scored, option: str) -> None:
+    """Refuse an `option` that needs single features as quantities, if the score has none."""
     if scored.blocks is not None:
         raise ValueError(
             f"{option} weighs single features, and cannot be combined with feature_groups. "
@@ -187,6 +165,10 @@ def standardize(scored: Scored, option: str) -> Standardized:
             f"{option} needs a score that sees features as quantities, which "
             f"score_func={scored.score.name!r} does not declare. Use 'auto' or 'rank'."
         )
+
+
+def standardize(scored: Scored) -> Standardized:
+    """Return the features as the score saw them."""
     if isinstance(scored, ScoredOnDask):
         panels, design = scored.panels(), scored.design
         is_sparse = sparse.issparse(panels._meta)

@@ -1,12 +1,12 @@
 """Levelling the factors that many features share, as a mixed model does.
 
 With ``U diag(w) U'`` the Gram matrix of the samples, the leading directions are shrunk until
-their variance is that of the next one, the floor. The target plays no part in this, so
-permutations stay exact.
+their variance is at a floor: the median eigenvalue, or the largest that is only sampling noise.
+The target plays no part in this, so permutations stay exact.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,8 @@ from scipy import linalg
 from skgof._base.types import Array
 from skgof._screening.standardized import Standardized
 
-#: Half of the spectrum is levelled, so the floor is the median eigenvalue, but no more than this.
+#: Half of the spectrum is levelled, but no more directions than this.
 MAX_FACTORS = 100
-SHARE = 0.5
 #: Up to this many samples, and if the features are more, the Gram matrix is formed.
 _FEW_SAMPLES = 500
 _SPARE_VECTORS, _ITERATIONS = 10, 2
@@ -31,30 +30,33 @@ class Whitening:
 
     #: The leading eigenvectors, as rows.
     factors: Array
-    #: The floor over each of their eigenvalues.
+    #: The floor over each of their eigenvalues, and at most 1.
     ratios: Array
+    #: The share of each eigenvalue that lies above the next after them all.
+    excess: Array
 
     def half(self) -> "Whitening":
         """Return the square root of W."""
-        return Whitening(self.factors, np.sqrt(self.ratios))
+        return replace(self, ratios=np.sqrt(self.ratios))
 
     def apply(self, vectors: Array) -> Array:
         """Whiten vectors that run along the last axis."""
         flat = vectors.reshape(-1, vectors.shape[-1])
-        removed = ((flat @ self.factors.T) * (1 - np.sqrt(self.ratios))) @ self.factors
-        return (flat - removed).reshape(vectors.shape)
+        along = flat.astype(self.factors.dtype, copy=False) @ self.factors.T
+        along *= 1 - np.sqrt(self.ratios)
+        return (flat - along @ self.factors).reshape(vectors.shape)
 
     def squared_lengths(self, Z: Standardized) -> Array:
         """Return the squared length of each column of ``W Z``."""
         squares = np.where(Z.scale > 0, 1.0, 0.0)
-        for rows in Z.batches(np.arange(len(self.ratios))):
+        for rows in Z.batches(np.flatnonzero(self.ratios < 1)):
             loadings = Z.products(self.factors[rows] * np.sqrt(1 - self.ratios[rows, None]))
             squares -= np.einsum("kj,kj->j", loadings, loadings)
         return np.where(Z.scale > 0, np.maximum(squares, self.ratios.min(initial=1)), 0)
 
     def shared_variance(self, effects: Array) -> Array:
-        """Return how much of each stack of orthonormal rows lies in what W removes."""
-        return ((effects @ self.factors.T) ** 2).sum(axis=-2) @ (1 - self.ratios)
+        """Return how much of each stack of orthonormal rows lies along the leading factors."""
+        return ((effects @ self.factors.T) ** 2).sum(axis=-2) @ self.excess
 
 
 class _Spectrum(NamedTuple):
@@ -67,9 +69,9 @@ class _Spectrum(NamedTuple):
 def whitening(Z: Standardized) -> Whitening:
     """Find the factors that the columns of Z share."""
     (n, p), rank = Z.shape, Z.largest_rank
-    count = min(max(int(SHARE * rank), 1), rank - 1, MAX_FACTORS)
+    count = min(rank // 2, MAX_FACTORS)
     if count < 1:
-        return Whitening(np.empty((0, n)), np.empty(0))
+        return Whitening(np.empty((0, n)), np.empty(0), np.empty(0))
     if n > p:
         values, vectors = _tall_spectrum(Z, count)
     else:
@@ -78,7 +80,22 @@ def whitening(Z: Standardized) -> Whitening:
     vectors = vectors[: max(count, 0)]
     if n > p:
         vectors = _on_samples(Z, vectors / np.sqrt(values[: len(vectors), None]))
-    return Whitening(vectors, values[len(vectors)] / values[: len(vectors)])
+    leading, following = values[: len(vectors)], values[len(vectors)]
+    noise = _largest_noise(leading, n - Z.nuisance.rank, int(np.count_nonzero(Z.scale)))
+    ratios = np.minimum(max(following, noise) / leading, 1)
+    return Whitening(vectors, ratios, excess=1 - following / leading)
+
+
+def _largest_noise(leading: Array, n: int, p: int) -> float:
+    """Return the first eigenvalue that independent features could give; 0 if there is none.
+
+    Each is held against Marchenko and Pastur's edge for the variance that those before it
+    leave. On independent features, W is thus near the identity.
+    """
+    taken = np.arange(len(leading))
+    variance = (p - np.cumsum(leading) + leading) / ((n - taken) * (p - taken))
+    edge = variance * (np.sqrt(n - taken) + np.sqrt(p - taken)) ** 2
+    return float(leading[leading <= edge].max(initial=0))
 
 
 def _leading(symmetric: Array) -> _Spectrum:

@@ -53,7 +53,7 @@ def test_against_refitting_a_ridge_for_every_candidate(shape, kind):
     Z = slow.standardized(data, null)
     if kind != "adjusted":
         Z = slow.standardized(np.clip(Z * np.sqrt(n), -2.5, 2.5), null)
-    values, vectors = linalg.eigh(slow.whitening_matrix(Z))
+    values, vectors = linalg.eigh(slow.whitening_matrix(Z, null.shape[1]))
     half = vectors * np.sqrt(values) @ vectors.T
     A, target = half @ Z, np.eye(3)[y] if kind == "classes" else y[:, None]
     A, target = A / np.linalg.norm(A, axis=0), half @ slow.residuals(target, null)

@@ -40,7 +40,8 @@ def test_against_a_whitening_matrix(shape, target, adjusted):
     Y = slow.standardized(
         y[:, None] if target == "numeric" else np.eye(y.max() + 1)[y][:, 1:], null
     )
-    r2, q, df = slow.squared_cosines(Z, Y, slow.whitening_matrix(Z)), Y.shape[1], n - null.shape[1]
+    W = slow.whitening_matrix(Z, null.shape[1])
+    r2, q, df = slow.squared_cosines(Z, Y, W), Y.shape[1], n - null.shape[1]
     law, before = stats.beta(q / 2, (df - q) / 2), slow.squared_cosines(Z, Y, np.eye(n))
     r2 *= max(min(law.median(), np.median(before)) / np.median(r2), 1)
     found = decorrelated(X, y, covariates=age if adjusted else None)
@@ -68,10 +69,16 @@ def test_many_samples_find_nearly_the_same_factors():
         assert np.corrcoef(found, exact)[0, 1] > 0.97
 
 
+def test_independent_features_are_left_as_they_are():
+    X, y = make_rare_weak_classification(50, 1000, n_informative=0, random_state=1)
+    assert_allclose(np.log(decorrelated(X, y)), np.log(f_classif(X, y)[1]), atol=0.05)
+
+
 def test_batched_draws_equal_a_loop():
     X, y = factor_model(np.random.default_rng(0), 24, 150), np.arange(24) % 3
     Z = slow.standardized(X, np.ones((24, 1)))
-    W, draws = slow.whitening_matrix(Z), []
+    W, (values, vectors), draws = slow.whitening_matrix(Z), linalg.eigh(Z @ Z.T), []
+    excess = 1 - values[-12] / values[-11:]
     for order in next(Shuffles(np.zeros(24, int)).orders(39, 40, np.random.default_rng(0))).rows:
         Y = slow.standardized(np.eye(3)[y[order]][:, 1:], np.ones((24, 1)))
         r2, basis, p = slow.squared_cosines(Z, Y, W), linalg.orth(Y), f_classif(X, y[order])[1]
@@ -79,7 +86,7 @@ def test_batched_draws_equal_a_loop():
         statistics = {
             "marginal": slow.detection_statistic(p, "cscshm", 0.1),
             "largest": -p.min(),
-            "factors": 2 - np.sum((W @ basis) ** 2),
+            "factors": np.sum((vectors[:, -11:].T @ basis) ** 2, axis=1) @ excess,
             "decorrelated": slow.detection_statistic(whitened_p, "cscshm", 0.1),
             "decorrelated sum": np.sum(r2[whitened_p < 0.1] ** 3),
         }
