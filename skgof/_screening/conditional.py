@@ -15,10 +15,10 @@ from skgof._inference.scales import SCALES
 from skgof._inference.selection import Cut, Rule
 from skgof._scores.summaries import divide
 from skgof._screening.chunked import ScoredOnDask
+from skgof._screening.clipping import clipped
 from skgof._screening.decorrelation import Decorrelated
 from skgof._screening.scored import Scored
 from skgof._screening.standardized import Standardized, require_quantities
-from skgof._screening.clipping import clipped
 from skgof._screening.whitening import Whitening, whitening
 from skgof._study.design import Design
 from skgof._study.nuisance import indicators
