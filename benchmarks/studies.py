@@ -22,7 +22,7 @@ from sklearn.preprocessing import StandardScaler
 from skgof import SparseSignalClassifier, SparseSignalSelector, SparseSignalSelectorCV
 from skgof.datasets import make_rare_weak_classification
 
-SIZES = 5, 10, 20, 50, 100
+SIZES = 5, 10, 20, 50
 #: mrmr-selection builds a features-by-features frame, so it gets the best of them by F.
 MRMR_CANDIDATES = 1000
 

@@ -9,11 +9,11 @@ often finds something. Permutation does not.
 
 import matplotlib.pyplot as plt
 import numpy as np
-from golub import load_leukemia
 
 from skgof import CsCsHMDetector, SparseSignalSelector
+from skgof.datasets import load_leukemia
 
-X, y, _ = load_leukemia()
+X, y = load_leukemia()
 X, rng = X.to_numpy(), np.random.default_rng(0)
 shuffles = [rng.permutation(y) for _ in range(300)]
 

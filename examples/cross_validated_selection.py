@@ -7,16 +7,16 @@ the search range ends. The range, not the data, then sets the number of genes.
 """
 
 import matplotlib.pyplot as plt
-from golub import load_leukemia
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skgof import SparseSignalSelector, SparseSignalSelectorCV, selection_frequency
+from skgof.datasets import load_leukemia
 from skgof.plot import CrossValidationDisplay, SelectionCurveDisplay
 
-X, y, _ = load_leukemia()
+X, y = load_leukemia()
 model = make_pipeline(StandardScaler(), LogisticRegression())
 selectors = SparseSignalSelector(), SparseSignalSelectorCV(model)
 

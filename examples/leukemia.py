@@ -6,15 +6,15 @@ Do any of 5,000 genes tell acute lymphoblastic (ALL) from acute myeloid leukemia
 and which? The 38 patients are the training set of Golub et al. (1999).
 """
 
-from golub import load_leukemia
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import RepeatedStratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skgof import CsCsHMDetector, SparseSignalSelector
+from skgof.datasets import load_leukemia
 
-X, y, descriptions = load_leukemia()
+X, y, descriptions = load_leukemia(return_descriptions=True)
 print(f"Golub et al. (1999): {X.shape[0]} patients, {X.shape[1]:,} genes")
 
 # %%
