@@ -8,6 +8,7 @@ import os
 import platform
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import scipy
@@ -15,6 +16,7 @@ import sklearn
 from multitest import MultiTest
 from scipy import sparse, special
 from sklearn.feature_selection import SelectKBest, f_classif
+from statsmodels.duration.hazard_regression import PHReg
 
 import skgof
 from skgof._inference.detection import detection_family
@@ -88,6 +90,47 @@ def permutations(rng):
     report("the same", ours, "the matrix product alone", product)
 
 
+def censored_times(rng, n):
+    """Return a survival target in which about a third of the times are censored."""
+    time, end = rng.exponential(1, n), rng.exponential(2, n)
+    return np.rec.fromarrays([time < end, np.minimum(time, end)], names=["event", "time"])
+
+
+def other_scores(rng):
+    """Time the other scores' permutations; the loop is timed on a ninth of them."""
+    X, y = rng.standard_normal((100, 10_000)), np.arange(100) % 2
+    holes = np.where(rng.random(X.shape) < 0.05, np.nan, X)
+    loop = best_time(lambda: [f_classif(X, rng.permutation(y)) for _ in range(111)], 2) * 9
+    jobs = {
+        '"welch"': ("welch", X, y),
+        '"moderated"': ("moderated", X, y),
+        '"chi2" on genotypes': ("chi2", rng.binomial(2, 0.3, X.shape), y),
+        '"cox"': ("cox", X, censored_times(rng, 100)),
+        '"anova" with 5% NaN': ("anova", holes, y),
+        '"pearson" with 5% NaN': ("pearson", holes, rng.standard_normal(100)),
+    }
+    for work, (score_func, data, target) in jobs.items():
+        detector = skgof.CsCsHMDetector(score_func, nan_policy="omit", random_state=0)
+        ours = best_time(partial(detector.fit, data, target), 3)
+        report(f"999 permutations of {work}, 100 x 10,000", ours, "a loop over f_classif", loop)
+
+
+def cox(rng):
+    """Time Cox's score test; the loop is timed on a hundredth of the features."""
+    X, y = rng.standard_normal((100, 10_000)), censored_times(rng, 100)
+
+    def score_test(x):
+        model, zero = PHReg(y.time, x[:, None], status=y.event, ties="efron"), np.zeros(1)
+        return -(model.score(zero)[0] ** 2) / model.hessian(zero)[0, 0]
+
+    def loop():
+        return [score_test(x) for x in X.T[:100]]
+
+    np.testing.assert_allclose(skgof.cox_scores(X, y)[0][:100], loop(), rtol=1e-7)
+    ours, theirs = best_time(lambda: skgof.cox_scores(X, y)), 100 * best_time(loop, 2)
+    report("Cox scores, 100 x 10,000", ours, "a loop over PHReg's score test", theirs)
+
+
 def back_substitution(n, t, alpha0):
     """Solve the last-exit equations row by row, with a table of log factorials."""
     m, log_factorial = len(t), special.gammaln(np.arange(n + 1) + 1)
@@ -117,7 +160,8 @@ def exact(_):
 
 
 if __name__ == "__main__":
-    cases = {f.__name__: f for f in (pvalues, dense, sparse_text, permutations, exact)}
+    parts = pvalues, dense, sparse_text, permutations, other_scores, cox, exact
+    cases = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=cases, default=list(cases))
     chosen = parser.parse_args().only

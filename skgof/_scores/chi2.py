@@ -1,57 +1,157 @@
 """Pearson's contingency test, for features whose values are categories."""
 
-import numpy as np
+from functools import partial
+from typing import NamedTuple
 
+import numpy as np
+from scipy import sparse
+
+from skgof._base.checks import warn
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
-from skgof._scores.levels import Levels
-from skgof._scores.score import Score, already_tested
+from skgof._inference.permutation import Orders
+from skgof._scores.levels import Levels, levels_in_strips
+from skgof._scores.score import BatchLogP, Score, already_tested
+from skgof._scores.sifting import chi2_log_p
 from skgof._scores.summaries import FeatureTests, divide
-from skgof._study.columns import Columns
+from skgof._study.columns import TILE, Columns
 from skgof._study.design import Design
-from skgof._study.nuisance import indicators
 
 _ALWAYS_CATEGORICAL = 10
+#: Fractions that do not repeat are judged in columns with so many entries, if there are enough.
+_ENTRIES_TO_REPEAT, _ENOUGH_ENTRIES = 3, 20
+#: Indicators with this share of ones are quicker to multiply as a dense matrix.
+_DENSE_ENOUGH = 0.1
 
 
-def categorical_levels(X: Matrix, columns: Columns) -> Levels:
-    """Read the levels, and refuse a column that looks continuous."""
-    levels = Levels.read(X, columns)
-    distinct = levels.per_column(levels.value == levels.value)
-    if distinct.max() > max(_ALWAYS_CATEGORICAL, X.shape[0] / 2):
-        raise ValueError(
-            f"{columns.label(int(distinct.argmax()))} has {distinct.max():.0f} distinct values "
-            f"in {X.shape[0]} rows, but score_func='chi2' takes each value as a category. "
-            "Bin the column, or use score_func='rank'."
+def categorical_levels(X: Matrix, columns: Columns) -> list[Levels]:
+    """Read the levels in strips, and refuse a column that looks continuous."""
+    columns.check_all(X)
+    strips: list[Levels] = []
+    for levels in levels_in_strips(X):
+        distinct = levels.per_column(~np.isnan(levels.value))
+        if distinct.max() > max(_ALWAYS_CATEGORICAL, X.shape[0] / 2):
+            column = sum(strip.n_columns for strip in strips) + int(distinct.argmax())
+            raise ValueError(
+                f"{columns.label(column)} has {distinct.max():.0f} distinct values in "
+                f"{X.shape[0]} rows, but score_func='chi2' takes each value as a category. Bin "
+                "the column, or use score_func='rank'; for TF-IDF, use the default score."
+            )
+        strips.append(levels)
+    _warn_of_weights(strips)
+    return strips
+
+
+def _warn_of_weights(strips: list[Levels]) -> None:
+    """Warn if most entries are fractions that occur once in their column."""
+    lone = judged = 0
+    for levels in strips:
+        sizes = np.where(np.isnan(levels.value), 0, levels.sizes)
+        could_repeat = levels.per_column(sizes)[levels.column] >= _ENTRIES_TO_REPEAT
+        is_fraction = levels.value % 1 != 0
+        lone += int(np.count_nonzero(could_repeat & is_fraction & (sizes == 1)))
+        judged += sizes[could_repeat].sum()
+    if lone >= _ENOUGH_ENTRIES and lone > judged / 2:
+        warn(
+            "X holds fractions that seldom repeat, as TF-IDF weights do, but score_func='chi2' "
+            "takes each value as a category, unlike scikit-learn's chi2. Use the default score, "
+            "score_func='auto', or pass X > 0 to test presence."
         )
-    return levels
 
 
-def contingency_test(levels: Levels, design: Design, columns: Columns) -> FeatureTests:
+class _Statistics(NamedTuple):
+    """Chi-square statistics and degrees of freedom, a row per column and a column per order."""
+
+    statistic: Array
+    df: Array
+
+
+class _Tables:
+    """The margins of a strip's contingency tables that no order of the classes changes."""
+
+    def __init__(self, levels: Levels) -> None:
+        n, width = levels.samples.shape[1], levels.n_columns
+        is_missing = np.isnan(levels.value)
+        self.column, self.sizes = levels.column[~is_missing], levels.sizes[~is_missing, None]
+        self.to_column = _to_column(self.column, width)
+        self.samples, self.missing = levels.samples, None
+        if is_missing.any():
+            gaps = levels.samples[np.flatnonzero(is_missing)]
+            self.missing = _to_column(levels.column[is_missing], width) @ gaps
+            self.samples = levels.samples[np.flatnonzero(~is_missing)]
+        if self.samples.nnz > _DENSE_ENOUGH * len(self.column) * n:
+            self.samples = self.samples.toarray().astype(float)
+        self.n_present = n - levels.per_column(is_missing)[:, None]
+        self.n_zeros = self.n_present - self.to_column @ self.sizes
+        n_levels = levels.per_column(~is_missing)[:, None] + np.sign(self.n_zeros)
+        self.df_levels = np.maximum(n_levels - 1, 0)
+
+    def _squares(self, excess: Array) -> Array:
+        """Add up ``excess**2 / size`` over each column's levels; its zeros have the opposite."""
+        of_zeros = divide((self.to_column @ excess) ** 2, self.n_zeros)
+        return self.to_column @ (excess**2 / self.sizes) + of_zeros
+
+    def statistics(self, codes: Array) -> _Statistics:
+        """Test the classes in each column of `codes`."""
+        sizes = np.bincount(codes[:, 0])
+        statistic = np.zeros((len(self.n_zeros), codes.shape[1]))
+        if self.missing is None:
+            for k in range(1, len(sizes)):
+                statistic += self._squares(self.samples @ _contrast(codes, sizes, k))
+            return _Statistics(statistic, self.df_levels * (len(sizes) - 1))
+        n_classes = np.zeros(statistic.shape)
+        for k, size in enumerate(sizes):
+            member = (codes == k).astype(float)
+            share = divide(size - self.missing @ member, self.n_present)
+            excess = self.samples @ member - self.sizes * share[self.column]
+            statistic += divide(self._squares(excess), share)
+            n_classes += np.sign(share)
+        return _Statistics(statistic, self.df_levels * np.maximum(n_classes - 1, 0))
+
+
+def _to_column(column: Array, width: int) -> sparse.csr_array:
+    """Return the matrix that adds up levels within their columns, which are sorted."""
+    starts = np.searchsorted(column, np.arange(width + 1))
+    layout = np.ones(len(column)), np.arange(len(column)), starts
+    return sparse.csr_array(layout, (width, len(column)))
+
+
+def _contrast(codes: Array, sizes: Array, k: int) -> Array:
+    """Set class `k` against those before it. These contrasts are orthogonal, of mean square 1."""
+    before, own = float(sizes[:k].sum()), float(sizes[k])
+    weights = np.r_[np.full(k, -own), before, np.zeros(len(sizes) - k - 1)]
+    return (weights * np.sqrt(len(codes) / (before * own * (before + own))))[codes]
+
+
+def contingency_test(strips: list[Levels], design: Design, columns: Columns) -> FeatureTests:
     """Return Pearson's chi-square test of each column's values against the classes."""
-    member = indicators(design.response.values)
-    counts, present = (levels.samples @ member.T).T, levels.value == levels.value
-    totals = member.sum(axis=1)[:, None] - [levels.per_column(row * ~present) for row in counts]
-    counts = counts * present
-    zeros = totals - [levels.per_column(row) for row in counts]
-    shares = divide(totals, totals.sum(axis=0))
+    parts = [_Tables(levels).statistics(design.response.values[:, None]) for levels in strips]
+    df = np.concatenate([part.df[:, 0] for part in parts])
+    statistic = np.where(df > 0, np.concatenate([part.statistic[:, 0] for part in parts]), 0)
+    return FeatureTests(statistic, log_chi2_sf(statistic, np.maximum(df, 1)), df > 0)
 
-    def discrepancy(observed: Array, share: Array) -> Array:
-        expected = observed.sum(axis=0) * share
-        return divide((observed - expected) ** 2, expected).sum(axis=0)
 
-    statistic = discrepancy(zeros, shares) + levels.per_column(
-        discrepancy(counts, shares[:, levels.column])
-    )
-    n_levels, n_classes = (
-        levels.per_column(present) + zeros.any(axis=0),
-        np.sign(totals).sum(axis=0),
-    )
-    tested = (n_levels > 1) & (n_classes > 1)
-    df = np.where(tested, (n_levels - 1) * (n_classes - 1), 1)
-    return FeatureTests(statistic * tested, log_chi2_sf(statistic * tested, df), tested)
+def _log_p(strips: list[Levels], codes: Array, orders: Orders, level: float) -> Array:
+    log_p, start = np.empty((len(orders), sum(levels.n_columns for levels in strips))), 0
+    for levels in strips:
+        tables, columns = _Tables(levels), slice(start, start + levels.n_columns)
+        step = max(2 * TILE // max(len(tables.sizes), levels.n_columns), 8)
+        for top in range(0, len(orders), step):
+            found = tables.statistics(codes[orders.rows[top : top + step].T])
+            log_p[top : top + step, columns] = chi2_log_p(found.statistic, found.df, level).T
+        start = columns.stop
+    return log_p
+
+
+def _permute(strips: list[Levels], design: Design, columns: Columns) -> BatchLogP:
+    return partial(_log_p, strips, design.response.values)
 
 
 CHI2 = Score(
-    "chi2", already_tested, summarize=contingency_test, prepare=categorical_levels, dask="permuted"
+    "chi2",
+    already_tested,
+    summarize=contingency_test,
+    prepare=categorical_levels,
+    dask="permuted",
+    permute=_permute,
 )

@@ -4,20 +4,21 @@ The survival times move together with the covariates, against what the covariate
 each feature. Without numeric covariates this is an exact shuffle within the strata.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from skgof._base.checks import check_choice
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Orders
 from skgof._scores.cox import Terms, beyond_covariates, cox_summary, cox_test, tile_terms
 from skgof._scores.score import BatchLogP, Score
-from skgof._scores.sifting import SLACK, chi2_log_p
-from skgof._study.columns import Columns, careful_tiles
+from skgof._scores.sifting import Picked, chi2_bound, chi2_log_p
+from skgof._study.columns import Columns, Tile, take_columns
 from skgof._study.design import Design
+from skgof._study.gaps import pieces
 from skgof._study.hazards import TIES, Hazards
 
 #: With more rows, running sums are quicker than products with a row per event.
@@ -26,51 +27,51 @@ _MOST_ROWS_FOR_PRODUCTS = 600
 _MINOR_SHARE = 0.1
 #: Sparser matrices are quicker one order at a time than in dense tiles.
 _WORTH_TILES = 0.02
-_ORDERS_AT_ONCE = 32
+_ENTRIES_AT_ONCE = 2**17
+#: A generous share of the squares for the rounding error of products in single precision.
+_SINGLE_PRECISION = 1e-4
 
 
-@dataclass(frozen=True)
-class _Components:
-    """The information as ``expected @ x**2 - |rows @ x|**2``, with the weightiest rows first."""
+class _Products:
+    """The information as ``expected @ x**2 - |rows @ x|**2``, with a row for each event.
 
-    rows: Array
-    #: The largest share of ``expected @ x**2`` that each row can take.
-    shares: Array
+    A few major components of those rows bound it from below, for which single precision
+    is enough. Only the columns that could be significant with so little get all products.
+    """
 
-    @classmethod
-    def of(cls, hazards: Hazards) -> "_Components":
+    def __init__(self, hazards: Hazards) -> None:
         rows = np.vstack([hazards.means(np.eye(len(hazards.risk))), hazards.adjustment])
         root = np.sqrt(hazards.expected)
         _, sizes, axes = np.linalg.svd(rows / np.where(root > 0, root, 1), full_matrices=False)
-        return cls(sizes[:, None] * axes * root, sizes**2)
+        is_major = sizes**2 > _MINOR_SHARE
+        largest_minor = np.max(sizes[~is_major] ** 2, initial=_SINGLE_PRECISION)
+        major = np.sqrt(sizes[is_major, None] ** 2 - largest_minor) * axes[is_major] * root
+        self._expected = hazards.expected
+        self._least_expected = (1 - largest_minor - _SINGLE_PRECISION) * hazards.expected
+        self._few = np.vstack([hazards.residuals, major]).astype(np.float32)
+        self._all = np.column_stack([hazards.residuals, rows.T])
 
+    def _candidates(self, values: Array, orders: Orders, level: float) -> Array:
+        """Return a row for each order, true for the columns that may reach `level`."""
+        (n, width), values = values.shape, values.astype(np.float32)
+        products = orders.apply(self._few).reshape(-1, n) @ values
+        products = np.square(products, out=products).reshape(len(orders), -1, width)
+        least = self._least_expected[orders.rows].astype(np.float32) @ values**2
+        least -= products[:, 1:].sum(axis=1)
+        return products[:, 0] >= float(chi2_bound(1, level)) * least
 
-def _by_products(
-    values: Array, hazards: Hazards, components: _Components, orders: Orders, level: float
-) -> Array:
-    """Return the statistics that may reach `level`, and 0 for the others.
-
-    The few major components bound the information from below. Only the columns that could
-    be significant with so little are multiplied by the minor ones.
-    """
-    n, width = values.shape
-    is_major = components.shares > _MINOR_SHARE
-    major, minor = components.rows[is_major], components.rows[~is_major]
-    linear = orders.apply(np.vstack([hazards.residuals, major]))
-    products = (linear.reshape(-1, n) @ values).reshape(len(orders), -1, width)
-    score, squares = products[:, 0], hazards.expected[orders.rows] @ values**2
-    information = squares - np.einsum("okj,okj->oj", products[:, 1:], products[:, 1:])
-    least = information - components.shares[~is_major].max(initial=0) * squares
-    wanted = score**2 >= SLACK * special.chdtri(1, level) * least
-    by_column = np.ascontiguousarray(values.T)
-    for k, rows in enumerate(orders.rows):
-        chosen = np.flatnonzero(wanted[k])
-        rest = by_column[chosen] @ minor.T[rows]
-        information[k, chosen] -= np.einsum("jk,jk->j", rest, rest)
-    statistic = np.zeros(score.shape)
-    terms = Terms(score[wanted], information[wanted], squares[wanted])
-    statistic[wanted] = terms.summary(np.ones(1)).statistic
-    return statistic
+    def statistics(self, values: Array, orders: Orders, level: float) -> Array:
+        """Return the statistics that may reach `level`, and 0 for the others."""
+        by_column = np.ascontiguousarray(values.T)
+        candidates = self._candidates(values, orders, level)
+        terms = []
+        for rows, wanted in zip(orders.rows, candidates, strict=True):
+            chosen = by_column.compress(wanted, axis=0)
+            products = chosen @ self._all.take(rows, axis=0)
+            squares = np.square(chosen, out=chosen) @ self._expected[rows]
+            score, means = products[:, 0].copy(), products[:, 1:]
+            terms.append(Terms(score, squares - np.einsum("jk,jk->j", means, means), squares))
+        return Picked(candidates).spread(Terms(*np.hstack(terms)).summary(np.ones(1)).statistic)
 
 
 def _by_running_sums(values: Array, present: Array, hazards: Hazards, orders: Orders) -> Array:
@@ -81,27 +82,26 @@ def _by_running_sums(values: Array, present: Array, hazards: Hazards, orders: Or
 def _log_p(
     X: Matrix,
     design: Design,
-    columns: Columns,
-    components: _Components | None,
+    products: _Products | None,
     orders: Orders,
     level: float,
 ) -> Array:
-    statistic = np.empty((len(orders), X.shape[1]))
-    for indices, tile in careful_tiles(X, np.ones(X.shape[1], bool), columns):
-        values = beyond_covariates(tile, design.nuisance)
-        quick = tile.present.all(axis=0) & (components is not None)
-        if components is not None and quick.any():
-            complete = values[:, quick]
-            statistic[:, indices[quick]] = np.vstack(
-                [
-                    _by_products(complete, design.hazards, components, batch, level)
-                    for batch in orders.batches(_ORDERS_AT_ONCE)
-                ]
-            )
-        if not quick.all():
-            rest, present = values[:, ~quick], tile.present[:, ~quick]
-            statistic[:, indices[~quick]] = _by_running_sums(rest, present, design.hazards, orders)
-    return chi2_log_p(statistic, 1, level)
+    log_p = np.empty((len(orders), X.shape[1]))
+    for indices in pieces(
+        np.arange(X.shape[1]), max(_ENTRIES_AT_ONCE // max(design.n, len(orders)), 1)
+    ):
+        tile = Tile.read(take_columns(X, indices))
+        values, slow = beyond_covariates(tile, design.nuisance), np.ones(len(indices), bool)
+        statistic = np.empty((len(orders), len(indices)))
+        if products is not None:
+            slow = ~tile.present.all(axis=0)
+            if not slow.all():
+                statistic[:, ~slow] = products.statistics(values[:, ~slow], orders, level)
+        if slow.any():
+            present = tile.present[:, slow]
+            statistic[:, slow] = _by_running_sums(values[:, slow], present, design.hazards, orders)
+        log_p[:, indices[0] : indices[-1] + 1] = chi2_log_p(statistic, 1, level)
+    return log_p
 
 
 def permute_cox(X: Matrix, design: Design, columns: Columns) -> BatchLogP | None:
@@ -111,7 +111,8 @@ def permute_cox(X: Matrix, design: Design, columns: Columns) -> BatchLogP | None
     quicker_in_a_loop = sparse.issparse(X) and (tall or X.nnz < _WORTH_TILES * n * p)
     if quicker_in_a_loop and not len(design.nuisance.rows):
         return None
-    return partial(_log_p, X, design, columns, None if tall else _Components.of(design.hazards))
+    by_column = sparse.csc_array(X) if sparse.issparse(X) else X
+    return partial(_log_p, by_column, design, None if tall else _Products(design.hazards))
 
 
 COX = Score(

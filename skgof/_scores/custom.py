@@ -30,6 +30,7 @@ def custom_score(function: Callable[[Any, Any], Any]) -> Score:
         summarize=partial(_call, function),
         prepare=_find_varying,
         averages=True,
+        own_model=True,
     )
 
 

@@ -1,8 +1,10 @@
 """From sums of squares to F statistics and their log p-values."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.polynomial.polynomial import polyval
 from scipy import special
 from scipy.interpolate import CubicSpline
 
@@ -13,6 +15,9 @@ from skgof._scores.summaries import FeatureTests
 from skgof._study.sums import UNRESOLVED
 
 _TABLE_END, _TABLE_DENSITY = 12, 256
+#: The reach of the tables in which `df2` varies too, and their resolution in `z` and in `df2`.
+_BAND_END, _MOST_DF1, _FEWEST_DF2 = 8, 8, 8
+_BAND_DENSITY, _BAND_TERMS = 96, 9
 
 
 class FTail:
@@ -38,12 +43,7 @@ class FTail:
         place = np.sqrt(log_unexplained * (-self.df2 * _TABLE_DENSITY**2))
         beyond = place > _TABLE_END * _TABLE_DENSITY
         place[beyond] = 0
-        step = place.astype(np.intp)
-        place -= step
-        result = self._table[0].take(step)
-        for coefficients in self._table[1:]:
-            result *= place
-            result += coefficients.take(step)
+        result = _read_table(self._table, place)
         if beyond.any():
             result[beyond] = self._direct(log_unexplained[beyond])
         return np.minimum(result, 0, out=result)
@@ -54,6 +54,54 @@ def f_tests(ratio: Array, df1: Array, df2: Array, tested: Array) -> FeatureTests
     df1, df2 = np.where(tested, df1, 1), np.where(tested, df2, 1)
     log_p = log_beta_cdf(df2 / 2, df1 / 2, -np.log1p(ratio))
     return FeatureTests(ratio * df2 / df1, log_p, tested)
+
+
+@lru_cache(maxsize=32)
+def _band(df1: int, low: int) -> Array:
+    """Tabulate in ``z`` a polynomial in ``4 low / df2 - 3``, for `df2` up to ``2 low``."""
+    steps = np.arange(_BAND_END * _BAND_DENSITY + 8)
+    nodes = chebyshev.chebpts1(_BAND_TERMS)
+    df2 = 4 * low / (nodes[:, None] + 3)
+    log_p = log_beta_cdf(df2 / 2, df1 / 2, -((steps / _BAND_DENSITY) ** 2) / df2)
+    cubics = CubicSpline(steps, np.polyfit(nodes, log_p, _BAND_TERMS - 1), axis=1).c
+    return np.ascontiguousarray(cubics.transpose(0, 2, 1))
+
+
+def _read_table(cubics: Array, place: Array) -> Array:
+    """Evaluate piecewise cubics, whose first axis is the power and whose last is the step."""
+    step = place.astype(np.intp)
+    within = place - step
+    result = cubics[0].take(step, axis=-1)
+    for coefficients in cubics[1:]:
+        result *= within
+        result += coefficients.take(step, axis=-1)
+    return result
+
+
+def tabulated_log_p(ratio: Array, df1: Array, df2: Array) -> Array:
+    """Return the log p-values of vectors of F tests that differ in `df2`, to about 1e-9."""
+    log_unexplained = -np.log1p(ratio)
+    z = np.sqrt(-df2 * log_unexplained)
+    in_reach = (z < _BAND_END) & (df1 <= _MOST_DF1) & (df2 >= _FEWEST_DF2)
+    octave = np.frexp(df2)[1] - 1
+    tables = np.where(in_reach, octave * (_MOST_DF1 + 1) + df1, 0).astype(int)
+    log_p = np.empty(len(z))
+    for table in np.flatnonzero(np.bincount(tables)).tolist():
+        own = np.flatnonzero(tables == table)
+        if table == 0:
+            log_p[own] = log_beta_cdf(df2[own] / 2, df1[own] / 2, log_unexplained[own])
+        else:
+            exponent, own_df1 = divmod(table, _MOST_DF1 + 1)
+            low = 2**exponent
+            polynomial = _read_table(_band(own_df1, low), z[own] * _BAND_DENSITY)
+            log_p[own] = polyval(4 * low / df2[own] - 3, polynomial[::-1], tensor=False)
+    return np.minimum(log_p, 0)
+
+
+def tabulated_f_tests(ratio: Array, df1: Array, df2: Array, tested: Array) -> FeatureTests:
+    """Return what `f_tests` does, from tables."""
+    df1, df2 = np.where(tested, df1, 1), np.where(tested, df2, 1)
+    return FeatureTests(ratio * df2 / df1, tabulated_log_p(ratio, df1, df2), tested)
 
 
 def f_scale(df1: float, df2: float) -> Scale:

@@ -1,13 +1,18 @@
 """The F test of a linear model: one-way ANOVA, Pearson's correlation, or either adjusted."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from skgof._base.types import Array
 from skgof._inference.scales import Scale
+from skgof._scores.batches import permute_splits
 from skgof._scores.cox_permuted import COX
 from skgof._scores.f_law import FTail, f_scale, f_tests
+from skgof._scores.own_rows import Split
 from skgof._scores.score import Partitionable, Score
+from skgof._scores.sifting import f_log_p
 from skgof._scores.summaries import FeatureTests
 from skgof._study.design import Design
 from skgof._study.target import LINEAR_KINDS
@@ -31,6 +36,11 @@ def f_test(summary: Partitionable) -> FeatureTests:
     return summary.map(test)
 
 
+def split_log_p(split: Split, level: float) -> Array:
+    """Return the log p-values up to `level` of the same test, for many targets at once."""
+    return f_log_p(split.explained, split.residual, split.df_explained, split.df_residual, level)
+
+
 def linear_scale(design: Design) -> Scale:
     """Return the scale of the keys ``-r^2`` under the design's F law."""
     return f_scale(len(design.effect), design.df_residual)
@@ -47,6 +57,7 @@ ANOVA = Score(
     streams=True,
     dask="permuted",
     r2_scale=linear_scale,
+    permute=partial(permute_splits, split_log_p),
 )
 JOINT_ANOVA = replace(ANOVA, targets=("classes", "outputs"))
 PEARSON = replace(ANOVA, name="pearson", targets=("numeric", "outputs"))

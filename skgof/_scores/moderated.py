@@ -1,40 +1,113 @@
 """The F test with variances shrunk to a common prior (Smyth 2004)."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import optimize, special
 
-from skgof._base.types import Array
+from skgof._base.types import Array, Matrix
+from skgof._inference.permutation import Orders
+from skgof._scores.batches import joined_splits
 from skgof._scores.f_law import f_tests
 from skgof._scores.linear import f_test
-from skgof._scores.score import Partitionable, Score
-from skgof._scores.summaries import FeatureTests
+from skgof._scores.own_rows import Split
+from skgof._scores.score import BatchLogP, Partitionable, Score
+from skgof._scores.sifting import f_log_p
+from skgof._scores.summaries import FeatureTests, divide
+from skgof._study.columns import TILE, Columns
+from skgof._study.design import Design
+from skgof._study.gaps import Strips
 from skgof._study.target import LINEAR_KINDS
+
+
+class _Shrunk(NamedTuple):
+    """Residual squares with the prior's added, and their degrees of freedom."""
+
+    residual: Array
+    df: Array
+
+
+class _Prior(NamedTuple):
+    """A scaled inverse chi-square law of the variances."""
+
+    df: Array
+    log_scale: Array
 
 
 def moderated_test(summary: Partitionable) -> FeatureTests:
     """Test each column with a variance between its own and that of all columns."""
     part = summary.partition()
-    tested, df = part.tested, np.maximum(part.df_residual, 1)
-    informative = np.isfinite(part.ratio) & tested
-    if informative.sum() < 2:
+    tested = part.tested
+    informative = tested & np.isfinite(part.ratio)
+    if np.count_nonzero(informative) < 2:
         return f_test(part)
-    with np.errstate(divide="ignore"):
-        log_explained = np.log(part.explained) + 2 * np.log(part.unit)
-        log_residual = np.log(part.residual) + 2 * np.log(part.unit)
-    prior_df, log_prior = _variance_prior((log_residual - np.log(df))[informative], df[informative])
-    log_pooled = np.logaddexp(log_prior + np.log(prior_df), log_residual) - np.log(prior_df + df)
-    total_df = np.minimum(df + prior_df, df[tested].sum())
-    with np.errstate(over="ignore"):
-        ratio = np.where(tested, np.exp(log_explained - log_pooled) / total_df, 0)
-    return f_tests(ratio, part.df_explained, total_df, tested)
+    shrunk = _shrink(part.residual, part.df_residual, part.unit, tested, informative)
+    with np.errstate(all="ignore"):
+        ratio = np.where(tested, part.explained / shrunk.residual, 0)
+    return f_tests(ratio, part.df_explained, shrunk.df, tested)
 
 
-def _variance_prior(log_variance: Array, df: Array) -> tuple[float, float]:
-    """Fit a scaled inverse chi-square by the first two moments of the log variances."""
-    centred = log_variance - special.digamma(df / 2) + np.log(df / 2)
-    excess = max(centred.var(ddof=1) - special.polygamma(1, df / 2).mean(), 1e-10)
-    half = np.exp(optimize.brentq(lambda t: special.polygamma(1, np.exp(t)) - excess, -20, 30))
-    return 2 * half, centred.mean() + special.digamma(half) - np.log(half)
+def _shrink(residual: Array, df: Array, unit: Array, tested: Array, informative: Array) -> _Shrunk:
+    """Fit a prior along the last axis, to the residual squares that are `informative`."""
+    df = np.maximum(df, 1).astype(int)
+    log_squares = np.log(np.where(informative, residual, 1))
+    log_squares += 2 * np.log(unit)
+    prior = _variance_prior(log_squares, df, informative)
+    pooled_df = df + prior.df
+    usable_df = np.minimum(pooled_df, _weighted_sums(tested, df))
+    with np.errstate(over="ignore", invalid="ignore"):
+        prior_squares = (np.sqrt(prior.df) * np.exp(prior.log_scale / 2) / unit) ** 2
+        return _Shrunk((residual + prior_squares) * (usable_df / pooled_df), usable_df)
+
+
+def _weighted_sums(weights: Array, values: Array) -> Array:
+    return np.einsum("...j,...j->...", weights, values, dtype=float)[..., None]
+
+
+def _trigamma(x: Array | float) -> Array:
+    return special.zeta(2, x)
+
+
+def _inverse_trigamma(value: float) -> float:
+    return np.exp(optimize.brentq(lambda t: np.log(_trigamma(np.exp(t)) / value), -20, 30))
+
+
+def _variance_prior(log_squares: Array, df: Array, informative: Array) -> _Prior:
+    """Match the first two moments of the log variances. Fewer than two give no prior."""
+    weights, place = informative.astype(float), df - df.min()
+    halves = np.arange(df.min(), df.max() + 1) / 2
+    count = weights.sum(axis=-1, keepdims=True)
+    centred = log_squares - (special.digamma(halves) + np.log(2))[place]
+    mean = divide(_weighted_sums(weights, centred), count)
+    centred -= mean
+    variance = divide(_weighted_sums(weights, centred**2), count - 1)
+    expected = divide(_weighted_sums(weights, _trigamma(halves)[place]), count)
+    excess = np.maximum(variance - expected, 1e-10)
+    half = np.reshape([_inverse_trigamma(value) for value in excess.flat], excess.shape)
+    return _Prior(np.where(count > 1, 2 * half, 0), mean + special.digamma(half) - np.log(half))
+
+
+def _log_p(split: Split, level: float) -> Array:
+    """Return a row of log p-values for each target."""
+    residual, df1, df2 = split.residual.T, split.df_explained.T, split.df_residual.T
+    tested = (split.total.T > 0) & (df1 > 0) & (df2 > 0)
+    shrunk = _shrink(residual, df2, split.unit.T, tested, tested & (residual > 0))
+    return f_log_p(split.explained.T, shrunk.residual, np.where(tested, df1, 0), shrunk.df, level)
+
+
+def _permute(X: Matrix, design: Design, columns: Columns) -> BatchLogP:
+    """Take the sums of squares of all orders together, and then fit the prior of each."""
+    strips, step = Strips(X, design.nuisance, columns), max(TILE // X.shape[1], 1)
+
+    def log_p(orders: Orders, level: float) -> Array:
+        split = joined_splits(strips, design, orders)
+        rows = np.empty((len(orders), X.shape[1]))
+        for start in range(0, len(orders), step):
+            some = slice(start, start + step)
+            rows[some] = _log_p(split.of_targets(some), level)
+        return rows
+
+    return log_p
 
 
 MODERATED = Score(
@@ -47,4 +120,5 @@ MODERATED = Score(
     linear=True,
     streams=True,
     dask="observed",
+    permute=_permute,
 )

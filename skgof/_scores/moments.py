@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.summaries import Columnwise, Partition, divide, repeated
+from skgof._scores.summaries import Columnwise, Partition, QuickRead, divide, repeated
 from skgof._study.columns import (
     Columns,
     Tile,
@@ -17,6 +17,7 @@ from skgof._study.columns import (
     half_difference,
     power_of_two,
 )
+from skgof._study.gaps import split_gaps
 from skgof._study.nuisance import indicators
 from skgof._study.sums import CANCELLATION, quick_sums
 from skgof._study.target import Response
@@ -52,7 +53,7 @@ class _Moments(Columnwise):
 
     def _align(self, other: "_Moments") -> _Alignment:
         mine, theirs = (np.atleast_2d(m.count).any(axis=0) for m in (self, other))
-        half_shift = half_difference(other.origin, self.origin) * (mine & theirs)
+        half_shift = np.where(mine & theirs, half_difference(other.origin, self.origin), 0)
         unit = power_of_two(np.max([self._extent(), other._extent(), np.abs(half_shift)], axis=0))
         origin = np.where(mine, self.origin, other.origin)
         return _Alignment(origin, unit, self.unit / unit, other.unit / unit, half_shift / unit * 2)
@@ -70,17 +71,22 @@ class ClassMoments(_Moments):
         n, p = X.shape
         check_class_count(n_classes, p)
         member = indicators(codes, n_classes)
-        count, pools = member.sum(axis=1), np.ones((1, n)) if pooled else member
-        origin, mean, squares, hard = quick_sums(X, member, pools)
-        mean /= np.maximum(count, 1)[:, None]
-        fitted = np.einsum("k,kj,kj->j" if pooled else "k,kj,kj->kj", count, mean, mean)
+        pools = np.ones((1, n)) if pooled else member
+        filled, missing = split_gaps(X, columns)
+        count = member.sum(axis=1, keepdims=True)
+        if missing is not None:
+            count = count - member @ missing
+        origin, mean, squares, hard = quick_sums(filled, member, pools)
+        mean /= np.maximum(count, 1)
+        count = np.broadcast_to(count, mean.shape)
+        fitted = np.einsum("kj,kj,kj->j" if pooled else "kj,kj,kj->kj", count, mean, mean)
         residual = np.subtract(squares, fitted, out=np.atleast_2d(fitted))
         squares *= CANCELLATION
         if not pooled:
             hard |= residual.sum(axis=0) < squares.sum(axis=0)
             residual[count == 1] = squares[count == 1] = 0
         hard |= (residual < squares).any(axis=0)
-        moments = cls(origin, repeated(1.0, p), repeated(count, p), mean, residual)
+        moments = cls(origin, repeated(1.0, p), count, mean, residual)
         for indices, tile in careful_tiles(X, hard, columns):
             moments.put(indices, cls._read_tile(tile, codes, member, pools))
         return moments
@@ -135,22 +141,49 @@ class LineMoments(_Moments):
     @classmethod
     def read(cls, X: Matrix, y: Array, columns: Columns) -> "LineMoments":
         """Summarise X against `y`, which is of moderate size."""
-        (n, p), y_mean = X.shape, y[0] + (y - y[0]).mean()
-        centred = y - y_mean
-        y_squares = centred @ centred
-        linear = np.array([np.full(n, 1 / n), divide(centred, y_squares)])
-        origin, (mean, slope), (total,), hard = quick_sums(X, linear, np.ones((1, n)))
-        residual = total - n * mean**2 - y_squares * slope**2
-        hard |= residual < CANCELLATION * total
-        unit, count, y_means, y_spread = (repeated(v, p) for v in (1.0, n * 1.0, y_mean, y_squares))
-        moments = cls(origin, unit, count, mean, residual, slope, y_means, y_spread)
+        filled, missing = split_gaps(X, columns)
+        y_mean = y[0] + (y - y[0]).mean()
+        if missing is None:
+            moments, hard = cls._read_quickly(X, y - y_mean, y_mean)
+        else:
+            moments, hard = cls._read_with_gaps(filled, missing, y - y_mean, y_mean)
         for indices, tile in careful_tiles(X, hard, columns):
             moments.put(indices, cls._read_tile(tile, y))
         return moments
 
     @classmethod
+    def _read_quickly(cls, X: Matrix, centred: Array, y_mean: float) -> QuickRead:
+        n, p = X.shape
+        y_squares = centred @ centred
+        linear = np.array([np.full(n, 1 / n), divide(centred, y_squares)])
+        origin, (mean, slope), (total,), hard = quick_sums(X, linear, np.ones((1, n)))
+        residual = total - n * mean**2 - y_squares * slope**2
+        hard |= residual < CANCELLATION * total
+        unit, count, y_means, y_spread = (
+            repeated(v, p) for v in (1.0, float(n), y_mean, y_squares)
+        )
+        return QuickRead(cls(origin, unit, count, mean, residual, slope, y_means, y_spread), hard)
+
+    @classmethod
+    def _read_with_gaps(
+        cls, filled: Matrix, missing: Matrix, centred: Array, y_mean: float
+    ) -> QuickRead:
+        """Read a sparse matrix, taking each column's gaps off the sums of ``y``."""
+        n, p = filled.shape
+        powers = np.array([np.ones(n), centred, centred**2])
+        count, y_sum, y_total = powers.sum(axis=1, keepdims=True) - powers @ missing
+        origin, (sums, products), (total,), hard = quick_sums(filled, powers[:2], powers[:1])
+        mean, y_shift = divide(sums, count), divide(y_sum, count)
+        y_squares = y_total - y_sum * y_shift
+        slope = divide(products - sums * y_shift, y_squares)
+        residual = total - count * mean**2 - y_squares * slope**2
+        hard |= (residual < CANCELLATION * total) | (y_squares <= CANCELLATION * powers[2].sum())
+        unit, y_means = repeated(1.0, p), y_mean + y_shift
+        return QuickRead(cls(origin, unit, count, mean, residual, slope, y_means, y_squares), hard)
+
+    @classmethod
     def _read_tile(cls, tile: Tile, y: Array) -> "LineMoments":
-        count = tile.present.sum(axis=0) * 1.0
+        count = tile.present.sum(axis=0, dtype=float)
         y_first = y[tile.present.argmax(axis=0)]
         y_mean = y_first + divide(((y[:, None] - y_first) * tile.present).sum(axis=0), count)
         mean = divide(tile.values.sum(axis=0), count)

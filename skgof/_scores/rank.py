@@ -8,10 +8,13 @@ from scipy import sparse, special, stats
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
 from skgof._inference.scales import Scale
+from skgof._scores.batches import permute_splits
 from skgof._scores.levels import Levels
-from skgof._scores.linear import f_test, linear_scale
+from skgof._scores.linear import f_test, linear_scale, split_log_p
 from skgof._scores.moments import ClassMoments
-from skgof._scores.score import Partitionable, Score
+from skgof._scores.own_rows import Split
+from skgof._scores.score import BatchLogP, Partitionable, Score
+from skgof._scores.sifting import chi2_log_p
 from skgof._scores.summaries import FeatureTests, divide
 from skgof._study.columns import Columns, dense_tiles
 from skgof._study.design import Design
@@ -20,27 +23,28 @@ from skgof._study.target import LINEAR_KINDS, Response
 
 def mid_ranks(X: Matrix, columns: Columns) -> Matrix:
     """Rank each column. Sparse input stays sparse: its ranks are counted from zero's."""
-    n, p = X.shape
-    if not sparse.issparse(X):
-        ranks = np.empty(X.shape, np.float32 if n < 2**22 else np.float64)
-        for indices, tile in dense_tiles(X, np.arange(p)):
-            columns.check(tile, indices)
-            missing = tile != tile
-            ranked = stats.rankdata(
-                np.where(missing, np.inf, tile) if missing.any() else tile, axis=0
-            )
-            ranks[:, indices] = np.where(missing, np.nan, ranked)
-        return ranks
-    levels = Levels.read(X, columns)
-    size, column = np.diff(levels.samples.indptr), levels.column
-    stored, negative = levels.per_column(size), levels.per_column(size * (levels.value < 0))
-    among_stored = np.cumsum(size) - (np.cumsum(stored) - stored)[column] - (size - 1) / 2
-    rank = (
-        among_stored
-        - negative[column]
-        - 0.5
-        + np.sign(levels.value * 1.0) * (n - stored)[column] / 2
-    )
+    if sparse.issparse(X):
+        columns.check_all(X)
+        return _sparse_ranks(X)
+    ranks = np.empty(X.shape, np.float32 if X.shape[0] < 2**22 else np.float64)
+    for indices, tile in dense_tiles(X, np.arange(X.shape[1])):
+        columns.check(tile, indices)
+        missing = np.isnan(tile)
+        missing_last = np.where(missing, np.inf, tile) if missing.any() else tile
+        ranks[:, indices] = np.where(missing, np.nan, stats.rankdata(missing_last, axis=0))
+    return ranks
+
+
+def _sparse_ranks(X: Matrix) -> Matrix:
+    levels = Levels.read(X)
+    size, column = levels.sizes, levels.column
+    stored = levels.per_column(size)
+    negative = levels.per_column(np.where(levels.value < 0, size, 0))
+    in_earlier_columns = np.cumsum(stored) - stored
+    among_stored = np.cumsum(size) - in_earlier_columns[column] - (size - 1) / 2
+    # The zeros lie between the signs, and push each away by half their number.
+    push = np.sign(levels.value.astype(float)) * (X.shape[0] - stored)[column] / 2
+    rank = among_stored - negative[column] - 0.5 + push
     places = levels.samples.indices, np.repeat(column, size)
     return sparse.csc_array((np.repeat(rank, size), places), X.shape)
 
@@ -56,15 +60,29 @@ def rank_test(summary: Partitionable) -> FeatureTests:
     if not isinstance(summary, ClassMoments):
         return f_test(summary)
     part = summary.partition()
-    share = divide(part.explained, part.explained + part.residual) * part.tested
+    share = np.where(part.tested, divide(part.explained, part.explained + part.residual), 0)
     statistic = share * (part.df_explained + part.df_residual)
     log_p = log_chi2_sf(statistic, np.maximum(part.df_explained, 1))
     return FeatureTests(statistic, log_p, part.tested)
 
 
+def _is_kruskal_wallis(design: Design) -> bool:
+    return design.one_way and design.target.kind == "classes"
+
+
+def _kruskal_wallis_log_p(split: Split, level: float) -> Array:
+    statistic = divide(split.explained, split.total) * split.df_total
+    return chi2_log_p(statistic, np.where(split.df_residual > 0, split.df_explained, 0), level)
+
+
+def _permute(ranks: Matrix, design: Design, columns: Columns) -> BatchLogP:
+    test = _kruskal_wallis_log_p if _is_kruskal_wallis(design) else split_log_p
+    return permute_splits(test, ranks, design, columns)
+
+
 def _rank_scale(design: Design) -> Scale:
     """Return the scale of the keys ``-r^2``: Kruskal and Wallis's H is ``(n - 1) r^2``."""
-    if design.adjusted or design.target.kind != "classes":
+    if not _is_kruskal_wallis(design):
         return linear_scale(design)
     df, factor = len(design.effect), 1 - design.n
 
@@ -87,4 +105,5 @@ RANK = Score(
     linear=True,
     dask="permuted",
     r2_scale=_rank_scale,
+    permute=_permute,
 )

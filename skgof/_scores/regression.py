@@ -7,9 +7,11 @@ from scipy import sparse
 
 from skgof._base.types import Array, Matrix
 from skgof._scores.moments import check_class_count
-from skgof._scores.summaries import Partition, divide, repeated
+from skgof._scores.own_rows import fit_on_own_rows
+from skgof._scores.summaries import Partition, QuickRead, divide, repeated
 from skgof._study.columns import TILE, Columns, Tile, careful_tiles
 from skgof._study.design import Design
+from skgof._study.gaps import loses_digits, pieces, sparse_strip, split_gaps
 from skgof._study.nuisance import RANK_TOLERANCE, Nuisance, indicators
 from skgof._study.sums import CANCELLATION, quick_sums
 
@@ -21,8 +23,30 @@ _FEW_LEVELS = 16
 
 def adjusted_partition(X: Matrix, design: Design, columns: Columns) -> Partition:
     """Return the sums of squares of the partial F test."""
+    check_class_count(len(design.effect), X.shape[1])
+    has_gaps = split_gaps(X, columns).missing is not None
+    result, hard = _read_with_gaps(X, design, columns) if has_gaps else _read_quickly(X, design)
+    for indices, tile in careful_tiles(X, hard, columns):
+        result.put(indices, _read_tile(tile, design))
+    return result
+
+
+def _read_with_gaps(X: Matrix, design: Design, columns: Columns) -> QuickRead:
+    """Read a sparse matrix with NaN, at a cost that follows its entries."""
+    gapped = split_gaps(sparse.csc_array(X), columns)
+    result, hard = Partition(*np.zeros((5, X.shape[1]))), loses_digits(gapped)
+    model_size = len(design.nuisance.rows) + len(design.effect)
+    for indices in pieces(np.flatnonzero(~hard), max(16 * TILE // model_size**2, 1)):
+        strip = sparse_strip(gapped, indices)
+        split, smallest_pivot = fit_on_own_rows(strip, design.nuisance, design.effect[..., None])
+        cancels = split.residual < CANCELLATION * strip.total_squares
+        hard[indices] = (cancels | (smallest_pivot < CANCELLATION))[:, 0]
+        result.put(indices, split.partition())
+    return QuickRead(result, hard)
+
+
+def _read_quickly(X: Matrix, design: Design) -> QuickRead:
     (n, p), nuisance, effect = X.shape, design.nuisance, design.effect
-    check_class_count(len(effect), p)
     model = [effect, nuisance.rows]
     few_levels = len(nuisance.counts) <= _FEW_LEVELS
     if few_levels:
@@ -40,9 +64,7 @@ def adjusted_partition(X: Matrix, design: Design, columns: Columns) -> Partition
         df_residual=repeated(float(design.df_residual), p),
         unit=repeated(1.0, p),
     )
-    for indices, tile in careful_tiles(X, hard, columns):
-        result.put(indices, _read_tile(tile, design))
-    return result
+    return QuickRead(result, hard)
 
 
 def _level_squares(X: Matrix, origin: Array, nuisance: Nuisance) -> Array:
@@ -89,13 +111,13 @@ def residuals(tile: Tile, model: Nuisance) -> Residuals:
     step = max(2**20 // (model.rows.size + len(model.levels)), 1)
     for start in range(0, len(gappy), step):
         part = gappy[start : start + step]
-        values[part], rank[part] = _fit_on_own_rows(
+        values[part], rank[part] = _gappy_residuals(
             tile.values[:, part], tile.present[:, part], model
         )
     return Residuals(values.T, rank)
 
 
-def _fit_on_own_rows(values: Array, present: Array, model: Nuisance) -> Residuals:
+def _gappy_residuals(values: Array, present: Array, model: Nuisance) -> Residuals:
     """Return a row of residuals for each column, none of which has all samples."""
     counts = model.membership @ present
 
@@ -107,7 +129,7 @@ def _fit_on_own_rows(values: Array, present: Array, model: Nuisance) -> Residual
     if len(model.rows):
         own_rows = np.stack([centre(row[:, None]) for row in model.rows], axis=1)
         _, sizes, basis = np.linalg.svd(own_rows, full_matrices=False)
-        basis *= sizes[..., None] > RANK_TOLERANCE
+        basis[sizes <= RANK_TOLERANCE] = 0
         left = left - np.einsum("jk,jki->ji", np.einsum("jki,ji->jk", basis, left), basis)
         rank = rank + np.count_nonzero(sizes > RANK_TOLERANCE, axis=1)
     return Residuals(left, rank)

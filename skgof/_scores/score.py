@@ -48,6 +48,8 @@ class Score:
     covariates: Literal["none", "categorical", "any"] = "none"
     #: Whether it can test the means of a subject's rows.
     averages: bool = False
+    #: Whether it fits a model that we cannot see, and so judges for itself if rows suffice.
+    own_model: bool = False
     #: Whether it stays valid when some classes vary more than others.
     unequal_variances: bool = False
     #: Whether it needs the moments of X alone, which merge across batches of rows.
@@ -89,8 +91,7 @@ class Score:
                 "'anova', 'pearson', 'moderated' or 'cox'; 'rank' takes categorical covariates "
                 "only."
             )
-        # A callable fits its own model to a y of several columns.
-        if design.target.one_column or "opaque" not in self.targets:
+        if not self.own_model:
             check_testable(design, study)
         if self.prepare_design is not None:
             design = self.prepare_design(design)

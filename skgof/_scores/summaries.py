@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -53,6 +53,13 @@ class Columnwise:
             part = slice(start, start + _CHUNK)
             result.put(part, function(self.take(part)))
         return result
+
+
+class QuickRead(NamedTuple):
+    """A summary, and the mask of the columns whose entries in it need a careful read."""
+
+    summary: Any
+    hard: Array
 
 
 def join(parts: Sequence[Summary]) -> Summary:

@@ -6,7 +6,7 @@ from scipy import sparse
 from skgof._base.special import log_beta_cdf
 from skgof._base.types import Array, Matrix
 from skgof._scores.summaries import FeatureTests, divide
-from skgof._study.columns import Columns, Tile, take_columns
+from skgof._study.columns import TILE, Columns, Tile, take_columns
 from skgof._study.design import Design
 from skgof._study.feature_sets import FeatureBlocks
 from skgof._study.nuisance import Nuisance
@@ -31,17 +31,29 @@ def block_tests(
         columns.check(raw, members.ravel())
         basis = _components(raw, members.shape, design.nuisance)[:, : max(df_error // 2, 1)]
         rank[chosen] = basis.any(axis=2).sum(axis=1)
-        cosines = (basis.reshape(-1, n) @ effects.reshape(-1, n).T).reshape(*basis.shape[:2], -1, d)
-        left = 1 - np.linalg.eigvalsh(np.einsum("brei,brej->ebij", cosines, cosines))
-        left = np.where(left < 1e-13, 0, np.minimum(left, 1))
-        with np.errstate(divide="ignore"):
-            log_wilks[:, chosen] = np.log(left).sum(axis=2)
+        step = max(4 * TILE // (basis.shape[0] * basis.shape[1] * d), 1)
+        for start in range(0, n_effects, step):
+            some = slice(start, start + step)
+            log_wilks[some, chosen] = _log_wilks(basis, effects[some])
     r = np.maximum(rank, 1)
     power = np.where(r * d > 2, np.sqrt(np.abs(divide((r * d) ** 2 - 4, r * r + d * d - 5))), 1)
     df1, df2 = r * d, (df_error - (r - d + 1) / 2) * power - (r * d - 2) / 2
     statistic = np.expm1(-log_wilks / power) * df2 / df1
     tested = np.broadcast_to(rank > 0, statistic.shape)
     return FeatureTests(statistic, log_beta_cdf(df2 / 2, df1 / 2, log_wilks / power), tested)
+
+
+def _log_wilks(basis: Array, effects: Array) -> Array:
+    """Return the log of Wilks's lambda, a row per effect and a column per block."""
+    (n_blocks, rank, n), (n_effects, d, _) = basis.shape, effects.shape
+    cosines = basis.reshape(-1, n) @ effects.reshape(-1, n).T
+    cosines = cosines.reshape(n_blocks, rank, n_effects, d)
+    # Both products have the squared canonical correlations as eigenvalues; take the smaller.
+    subscripts = "brei,brej->ebij" if d <= rank else "bied,bjed->ebij"
+    left = 1 - np.linalg.eigvalsh(np.einsum(subscripts, cosines, cosines))
+    left = np.where(left < 1e-13, 0, np.minimum(left, 1))
+    with np.errstate(divide="ignore"):
+        return np.log(left).sum(axis=2)
 
 
 def _components(raw: Array, shape: tuple[int, ...], nuisance: Nuisance) -> Array:
@@ -56,7 +68,7 @@ def _components(raw: Array, shape: tuple[int, ...], nuisance: Nuisance) -> Array
     length = np.linalg.norm(rows, axis=1, keepdims=True)
     length[length < 1e-11] = 0
     _, sizes, basis = np.linalg.svd(divide(rows, length).reshape(*shape, -1), full_matrices=False)
-    return basis * (sizes[..., None] > 1e-6)
+    return np.where(sizes[..., None] > 1e-6, basis, 0)
 
 
 def to_features(tests: FeatureTests, blocks: FeatureBlocks) -> FeatureTests:

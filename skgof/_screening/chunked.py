@@ -89,8 +89,8 @@ class ScoredOnDask(Scored):
         self.X, score = X, self.score
         if score.dask == "no":
             raise ValueError(
-                f"score_func={score.name!r}, like any callable score_func, cannot be applied to "
-                "a Dask array chunk by chunk. Name another score, or pass X.compute()."
+                f"score_func={score.name!r} cannot be applied to a Dask array chunk by chunk, "
+                "nor can any callable score_func. Name another score, or pass X.compute()."
             )
         if score.streams and design.one_way and design.cells is None:
             self.summary = merged_moments(X, design.response, columns, score.pooled)

@@ -73,7 +73,9 @@ class ScoredInMemory(Scored):
         return PermutedKeys(partial(self._in_batches, log_p))
 
     def _in_batches(self, log_p: BatchLogP, orders: Orders, level: float) -> Iterator[Array]:
-        for batch in orders.batches(max(int(self._batch_bytes // (8 * self.tests.width)), 1)):
+        target_rows = self.design.response.n_classes or len(self.design.effect)
+        bytes_each = 8 * (self.tests.width + target_rows * self.design.n)
+        for batch in orders.batches(max(int(self._batch_bytes // bytes_each), 1)):
             keys = log_p(batch, level)
             keys[:, ~self.tests.tested] = 0
             yield keys

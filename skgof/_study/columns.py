@@ -64,6 +64,8 @@ class Columns:
 
     def check_all(self, X: Matrix) -> None:
         """Check every column, at the cost of one sum."""
+        if sparse.issparse(X) and self.nan_policy == "omit" and not np.isinf(X.data).any():
+            return
         with np.errstate(all="ignore"):
             suspect = np.flatnonzero(~np.isfinite(np.asarray(X.sum(axis=0)).ravel()))
         for indices, tile in dense_tiles(X, suspect):

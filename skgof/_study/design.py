@@ -112,7 +112,7 @@ class Design:
 def orthonormal(stack: Array) -> Array:
     """Return orthonormal rows with the span of each matrix in a stack; 0 beyond its rank."""
     _, sizes, rows = np.linalg.svd(stack, full_matrices=False)
-    return rows * (sizes[..., None] > RANK_TOLERANCE)
+    return np.where(sizes[..., None] > RANK_TOLERANCE, rows, 0)
 
 
 class _Rows(NamedTuple):

@@ -37,7 +37,7 @@ def quick_sums(X: Matrix, linear: Array, square: Array) -> Sums:
         sums = read(X, linear, square)
         hard = sums.hard | ~(sums.second.sum(axis=0) < _HUGE)
     if X.dtype.itemsize >= 8 and X.dtype.kind in "iu":
-        hard |= np.abs(sums.origin * 1.0) > 2**52
+        hard |= np.abs(sums.origin.astype(float)) > 2**52
     if hard.any():
         sums.first[:, hard] = sums.second[:, hard] = 0
     return sums._replace(hard=hard)

@@ -79,6 +79,11 @@ def read_variable(name: str, given: Any, n: int) -> Variable:
         given = given.iloc[:, 0]
     # Through objects, so that a NaN among strings does not become the string "nan".
     values = np.asarray(given, dtype=object if isinstance(given, list | tuple) else None)
+    if values.dtype.names is not None:
+        raise ValueError(
+            f"{name} is a structured array, where one plain column is needed. Pass one of its "
+            "fields; survival times need all rows at once, in fit."
+        )
     if values.shape not in ((n,), (n, 1)):
         raise ValueError(
             f"{name} must hold one value for each of the {n} rows of X; got shape "

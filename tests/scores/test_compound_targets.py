@@ -127,6 +127,7 @@ ANYTHING = [
     (pd.DataFrame({"a": ROWS, "b": list("uv") * 24}), lambda y: y["a"].sort_index()),
     (sparse.csr_array(np.c_[ROWS, ROWS]), lambda y: y.toarray()[:, 0]),
     (pd.Series([{"row": k} for k in ROWS]), lambda y: y.sort_index().str["row"]),
+    (np.array([chr(0x4E00 + k) for k in ROWS]), lambda y: y.view(np.int32) - 0x4E00),
     (ROWS * 1j, lambda y: y.imag),
 ]
 

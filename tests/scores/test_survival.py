@@ -163,6 +163,8 @@ def test_other_refusals():
         cox_scores(X, Y, ties="exact")
     with pytest.raises(ValueError, match="structured array"):
         SparseSignalClassifier().fit(X, Y)
+    with pytest.raises(ValueError, match="all rows at once"):
+        SparseSignalSelector().partial_fit(X, Y)
     with pytest.warns(UserWarning, match="looks like survival times"):
         SparseSignalSelector().fit(X, INPUTS[["time", "event"]])
 
