@@ -91,12 +91,11 @@ def _log_p(
         np.arange(X.shape[1]), max(_ENTRIES_AT_ONCE // max(design.n, len(orders)), 1)
     ):
         tile = Tile.read(take_columns(X, indices))
-        values, slow = beyond_covariates(tile, design.nuisance), np.ones(len(indices), bool)
+        values = beyond_covariates(tile, design.nuisance)
+        slow = np.logical_or(products is None, ~tile.present.all(axis=0))
         statistic = np.empty((len(orders), len(indices)))
-        if products is not None:
-            slow = ~tile.present.all(axis=0)
-            if not slow.all():
-                statistic[:, ~slow] = products.statistics(values[:, ~slow], orders, level)
+        if products is not None and not slow.all():
+            statistic[:, ~slow] = products.statistics(values[:, ~slow], orders, level)
         if slow.any():
             present = tile.present[:, slow]
             statistic[:, slow] = _by_running_sums(values[:, slow], present, design.hazards, orders)
