@@ -74,7 +74,7 @@ def screen_sets(
         to 333, put the sets on one scale.
     max_permutations : int, optional
         Draw on, up to this many, for the sets that fewer than 20 permutations match. For
-        a lone set to get a q-value of 0.05, it takes 20 times the number of sets.
+        a lone set to get a q-value of 0.05, it takes at least 20 times the number of sets.
     nan_policy : {"raise", "omit"}, default="raise"
         Refuse missing values, or test each feature on the rows that it has.
     random_state : int, Generator or RandomState, optional
@@ -94,8 +94,9 @@ def screen_sets(
         - ``statistic``, ``pvalue``: the set's own test.
         - ``qvalue``: the false discovery rate of Benjamini and Hochberg.
         - ``pvalue_fwer``: the family-wise p-value, by Westfall and Young's step-down.
-        - ``leading_features``: a list of the names up to the p-value at which the
-          statistic peaks, best first. They describe the signal, with no guarantee.
+        - ``leading_features``: a list of names, best first, cut where the set's CsCsHM
+          selection curve peaks among the p-values in the search range. They describe the
+          signal, with no guarantee.
         - ``n_missing``: the names that were skipped.
         - ``n_permutations``: the permutations behind ``pvalue``.
         - ``decorrelated``, with `decorrelate`: whether that test was the stronger, and so

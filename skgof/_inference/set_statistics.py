@@ -12,6 +12,7 @@ from skgof._base.types import Array
 from skgof._inference.bounds import SMALLEST_LOG_P
 from skgof._inference.detection import detection_family
 from skgof._inference.scales import Scale
+from skgof._inference.selection import Rule
 from skgof._inference.tails import read_tail
 from skgof._null.omnibus import Omnibus
 from skgof._statistics.statistic import Statistic
@@ -37,13 +38,29 @@ class SetFamily:
     def __post_init__(self) -> None:
         detection_family(self.name, self.alpha0, self.weight).warn_if_weight_unused()
 
-    def statistic(self, size: int) -> Statistic:
-        """Return the statistic for `size` p-values, on `alpha0` doubled as often as needed."""
+    def range_end(self, size: int) -> float:
+        """Return `alpha0`, doubled as often as a set of this size needs."""
         end = self.alpha0
         while end < 1 and end * size < _EXPECTED_IN_RANGE:
             end = min(2 * end, 1)
+        return end
+
+    def statistic(self, size: int) -> Statistic:
+        """Return the statistic for `size` p-values."""
         name = "hc" if size == 1 and self.name in _NEED_TWO else self.name
-        return detection_family(name, end, self.weight).sides(size)["greater"]
+        return detection_family(name, self.range_end(size), self.weight).sides(size)["greater"]
+
+    def n_leading(self, ascending: Array) -> Array:
+        """Count the p-values of each row up to the peak of the selection curve within the range.
+
+        The test itself tends to peak at the smallest p-value, however many others are small.
+        """
+        size = ascending.shape[1]
+        rule = Rule("cscshm", 1, "efkp", fdr=0.05, min_features=0, max_features=None)
+        ranks = np.minimum(np.arange(1, size + 1), size - 0.5)  # the weight is 0 at the last
+        in_range = ascending < self.range_end(size)
+        curve = np.where(in_range, rule.curve(ranks, ascending, size), 0)
+        return np.where(curve.max(axis=1) > 0, curve.argmax(axis=1) + 1, 0)
 
 
 class SameSize(NamedTuple):

@@ -51,7 +51,7 @@ class _Sets:
 
 
 class _Peaks(NamedTuple):
-    """Each set's statistic, and the columns up to where it is attained, best first."""
+    """Each set's statistic, and its leading columns, best first."""
 
     statistic: Array
     leading: list[Array]
@@ -64,9 +64,8 @@ def _peaks(sets: _Sets, best_view: Array) -> _Peaks:
         own = log_p[best_view[places, None], members]
         order = np.argsort(own, axis=1, kind="stable")
         ascending = np.take_along_axis(own, order, axis=1)
-        values, locations = statistic.evaluate(Tail(ascending))
-        counts = np.where(values > 0, (ascending <= locations[:, None]).sum(axis=1), 0)
-        peaks.statistic[places] = values
+        peaks.statistic[places], _ = statistic.evaluate(Tail(ascending))
+        counts = sets.family.n_leading(np.exp(ascending))
         best_first = np.take_along_axis(members, order, axis=1)
         for place, columns, count in zip(places, best_first, counts, strict=True):
             peaks.leading[place] = columns[:count]

@@ -54,7 +54,7 @@ def test_every_statistic(name):
     assert (table["pvalue"] <= table[["qvalue", "pvalue_fwer"]].min(axis=1)).all()
     if name != "hc+":  # which leaves out the smallest p-values
         assert table.loc["rare", "pvalue"] == 0.01
-        assert {"x0", "x1", "x2"} & set(table.loc["rare", "leading_features"])
+        assert set(table.loc["rare", "leading_features"][:3]) == {"x0", "x1", "x2"}
 
 
 @pytest.mark.parametrize("size", [1, 4, 60])
@@ -91,7 +91,18 @@ def test_a_small_set_is_found_with_no_pvalue_below_alpha0():
     noise = stats.zscore(noise.reshape(20, 2, 6), ddof=1).reshape(40, 6)
     weak = noise + 0.5 * Y[:, None]
     assert f_classif(weak, Y)[1].min() > 0.1
-    assert screen_sets(weak, Y, {"all": range(6)}, random_state=0).loc["all", "pvalue"] < 0.05
+    row = screen_sets(weak, Y, {"all": range(6)}, random_state=0).loc["all"]
+    assert row["pvalue"] < 0.05
+    assert len(row["leading_features"]) == 6
+
+
+def test_one_very_strong_feature_does_not_hide_the_other_leading_ones():
+    shifts = np.r_[20, np.full(19, 2), np.zeros(77)]
+    table = screen_sets(X[:, 3:100] + np.outer(Y, shifts), Y, {"s": range(97)}, **QUICK)
+    leading = table.loc["s", "leading_features"]
+    assert leading[0] == "x0"
+    assert {f"x{k}" for k in range(20)} <= set(leading)
+    assert len(leading) < 30
 
 
 def test_more_draws_go_to_the_sets_that_need_them(monkeypatch):
