@@ -51,4 +51,6 @@ def test_docstrings_have_an_example_and_every_parameter(name):
     assert ">>>" in public.__doc__
     if not hasattr(public, "__dataclass_fields__"):
         for parameter in inspect.signature(public).parameters:
-            assert re.search(rf"^ *(\w+, )*{parameter}(, \w+)* :", public.__doc__, re.MULTILINE)
+            assert re.search(
+                rf"^ *(\w+, |\*\*)*{parameter}(, \w+)* :", public.__doc__, re.MULTILINE
+            )

@@ -1,6 +1,5 @@
 """Kinds of X, and arguments that refer to its columns."""
 
-import anndata
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -30,22 +29,24 @@ EXPECTED = SparseSignalSelector().fit(X, Y)
 
 
 def annotated(values):
+    anndata = pytest.importorskip("anndata")
     labels = {"obs": [f"cell{k}" for k in range(20)], "var": list("abcd")}
     return anndata.AnnData(values, **{k: pd.DataFrame(index=v) for k, v in labels.items()})
 
 
 @pytest.mark.parametrize(
-    "table",
+    "make",
     [
-        pa.Table.from_pandas(FRAME),
-        FRAME.set_axis(pd.MultiIndex.from_product([["u", "v"], ["x", "y"]]), axis=1),
-        FRAME.astype({name: pd.SparseDtype(float, 0) for name in "abc"}),
-        annotated(X),
-        annotated(sparse.csr_matrix(X)),
+        lambda: pa.Table.from_pandas(FRAME),
+        lambda: FRAME.set_axis(pd.MultiIndex.from_product([["u", "v"], ["x", "y"]]), axis=1),
+        lambda: FRAME.astype({name: pd.SparseDtype(float, 0) for name in "abc"}),
+        lambda: annotated(X),
+        lambda: annotated(sparse.csr_matrix(X)),
     ],
     ids=["arrow", "multiindex", "one dense column", "anndata", "sparse anndata"],
 )
-def test_tables_work_wherever_a_frame_does(table):
+def test_tables_work_wherever_a_frame_does(make):
+    table = make()
     selector = SparseSignalSelector(alpha=0.05, random_state=0).fit(table, Y)
     assert_allclose(selector.summary()["pvalue"], EXPECTED.pvalues_)
     assert selector.summary().index[1] in ("b", ("u", "y"))
