@@ -17,6 +17,9 @@ def null_study(kind, rng):
     n = 36
     if kind == "correlated":
         return correlated(rng, n), np.arange(n) % 2, {}
+    if kind == "censored":
+        columns = rng.random(n) < 0.7, rng.exponential(size=n)
+        return correlated(rng, n), np.rec.fromarrays(columns, names="event,time"), {}
     if kind == "batch":
         batch = np.arange(n) % 3
         y = rng.random(n) < np.array([0.2, 0.5, 0.8])[batch]

@@ -181,3 +181,20 @@ def test_what_cannot_work(ranking):
     with pytest.raises(ValueError, match="ranking must be one of"):
         SparseSignalClassifier(ranking="best").fit(X, Y)
     assert selector.fit(np.ones((80, 3)), Y).n_selected_ == 0
+
+
+@pytest.mark.parametrize("ranking", RANKINGS)
+@pytest.mark.parametrize("kind", ["survival", "outputs"])
+def test_other_targets(ranking, kind):
+    rng = np.random.default_rng(0)
+    data = factor_model(rng, 120, 100)
+    own = rng.normal(size=(120, 2))
+    data[:, :2] += 1.5 * own
+    y = own + 0.5 * rng.normal(size=(120, 2))
+    if kind == "survival":
+        time = rng.exponential(np.exp(-own.sum(axis=1)))
+        y = np.rec.fromarrays([time < 3, np.minimum(time, 3)], names="event,time")
+    options = {"alpha": 0.05, "n_permutations": 39, "random_state": 0}
+    selector = SparseSignalSelector(ranking=ranking, **options).fit(data, y)
+    assert selector.detector_.reject_
+    assert sorted(selector.ranking_[:2]) == [1, 2]

@@ -106,9 +106,7 @@ def test_the_combined_statistic_treats_all_draws_alike(seed, members):
     assert_allclose(smallest_pvalue(values[order]), smallest_pvalue(values)[order])
 
 
-@pytest.mark.parametrize(
-    "kind", ["correlated", "batch", "age", "repeated", "paired", "longitudinal"]
-)
+@pytest.mark.parametrize("kind", ["censored", "batch", "age", "repeated", "paired", "longitudinal"])
 @pytest.mark.filterwarnings("ignore:No permutation beats")
 def test_false_alarms_stay_at_the_level(kind):
     rng = np.random.default_rng(0)

@@ -2,7 +2,6 @@
 
 import pickle
 
-import anndata
 import dask.array as da
 import joblib
 import numpy as np
@@ -176,7 +175,10 @@ def test_names_may_repeat_and_selectors_are_matched_by_them():
     by_class = screen_features(frame, Y, per_class=True, **QUICK).for_class(1)
     assert by_class.table.index.tolist() == names
 
-    frame = frame.iloc[:, :25]
+
+def test_anndata_and_selectors_fitted_on_other_orders():
+    anndata = pytest.importorskip("anndata")
+    frame = pd.DataFrame(COUNTS[:, :25]).add_prefix("g")
     findings = screen_features(anndata.AnnData(frame.rename(index=str)), Y, **QUICK)
     assert findings.true_discoveries(SelectKBest(k=3).fit(frame.iloc[:, ::-1], Y)) == 3
     with pytest.raises(ValueError, match="no selector fitted on these 25"):
