@@ -101,9 +101,13 @@ def fit_on_own_rows(strip: Strip, nuisance: Nuisance, effects: Array) -> Fit:
         lengths = [(row**2).sum(axis=0, keepdims=True) for row in model]
         steps = [_Step.of(*pair) for pair in zip(lengths, products, strict=True)]
     slopes, effect = steps[:n_slopes], steps[n_slopes:]
+    total = strip.total_squares - means.explained[:, None] - sum(s.explained for s in slopes)
+    explained = reduce(np.add, (step.explained for step in effect))
+    nothing_left = total[:, 0] <= UNRESOLVED * strip.total_squares[:, 0]
+    total[nothing_left] = explained[nothing_left] = 0
     split = Split(
-        total=strip.total_squares - means.explained[:, None] - sum(s.explained for s in slopes),
-        explained=reduce(np.add, (step.explained for step in effect)),
+        total=total,
+        explained=explained,
         df_total=means.df_left[:, None] - sum(step.df for step in slopes),
         df_explained=reduce(np.add, (step.df for step in effect)),
         unit=strip.unit[:, None],

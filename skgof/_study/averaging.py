@@ -12,6 +12,8 @@ from skgof._study.columns import (
 )
 from skgof._study.gaps import Gapped, loses_digits, split_gaps
 
+_ENTRIES_AT_ONCE = 2**19
+
 
 def _snap(means: Array) -> Array:
     """Round numbers of size 1 to 40 bits, so that equal means are equal whatever the order."""
@@ -33,32 +35,36 @@ def cell_means(X: Matrix, cells: Array, columns: Columns) -> Matrix:
         for indices, tile in careful_tiles(X, np.ones(p, bool), columns):
             result[:, indices] = average(tile)
         return result
-    gapped = split_gaps(X, columns)
-    hard = loses_digits(gapped)
-    easy = _sparse_means(gapped, np.flatnonzero(~hard), member)
-    parts = [sparse.csc_array(average(tile)) for _, tile in careful_tiles(X, hard, columns)]
-    stacked_order = np.r_[np.flatnonzero(~hard), np.flatnonzero(hard)]
-    place = np.argsort(stacked_order)
-    return sparse.csc_array(sparse.hstack([easy, *parts], format="csc"))[:, place]
+    X = sparse.csc_array(X)
+    width = max(_ENTRIES_AT_ONCE * p // max(X.nnz, 1), 1)
+    parts = []
+    for left in range(0, p, width):
+        strip, names = X[:, left : left + width], columns[left : left + width]
+        gapped = split_gaps(strip, names)
+        hard = loses_digits(gapped)
+        easy = _sparse_means(gapped, np.flatnonzero(~hard), member)
+        careful = [sparse.csc_array(average(tile)) for _, tile in careful_tiles(strip, hard, names)]
+        stacked_order = np.r_[np.flatnonzero(~hard), np.flatnonzero(hard)]
+        parts.append(_side_by_side([easy, *careful])[:, np.argsort(stacked_order)])
+    return _side_by_side(parts)
+
+
+def _side_by_side(parts: list[sparse.csc_array]) -> sparse.csc_array:
+    return sparse.csc_array(sparse.hstack(parts, format="csc"))
 
 
 def _sparse_means(gapped: Gapped, indices: Array, member: sparse.csr_array) -> sparse.csc_array:
     """Average some columns, whose squares keep their digits, by their stored entries alone."""
     values, sizes = gapped.filled[:, indices].astype(float), np.diff(member.indptr)
-    sums = sparse.coo_array(member @ values)
-    rows, places, count = sums.row, sums.col, sizes[sums.row]
+    means = sparse.csc_array(member @ values)
+    places = np.repeat(np.arange(len(indices)), np.diff(means.indptr))
     unit = power_of_two(np.sqrt(np.ones(values.shape[0]) @ values.power(2)))[places]
-    if gapped.missing is None:
-        return sparse.csc_array(
-            (_snap(sums.data / count / unit) * unit, (rows, places)), sums.shape
-        )
-    absent = sparse.csr_array(member @ gapped.missing[:, indices])
-    absent.sort_indices()
-    if sums.nnz:
-        count = count - np.ravel(absent[rows, places])
-    means = _snap(sums.data / count / unit) * unit
-    gaps = absent.tocoo()
-    is_empty = gaps.data == sizes[gaps.row]
-    means = np.r_[means, np.full(np.count_nonzero(is_empty), np.nan)]
-    rows, places = np.r_[rows, gaps.row[is_empty]], np.r_[places, gaps.col[is_empty]]
-    return sparse.csc_array((means, (rows, places)), sums.shape)
+    count, empty = sizes[means.indices], sparse.csc_array(means.shape)
+    if gapped.missing is not None:
+        absent = sparse.csc_array(member @ gapped.missing[:, indices])
+        if means.nnz:
+            count = count - np.ravel(absent[means.indices, places])
+        empty = absent.copy()
+        empty.data = np.where(absent.data == sizes[absent.indices], np.nan, 0)
+    means.data = _snap(means.data / count / unit) * unit
+    return means + empty

@@ -20,6 +20,7 @@ _rng = np.random.default_rng(0)
 ROWS, AGE = np.arange(N), _rng.normal(size=N)
 X = np.round(_rng.normal(size=(N, 50)) * 1.5) * (_rng.random((N, 50)) < np.linspace(1, 0.05, 50))
 X[:, :4] = np.c_[X[:, 0] + 1e8, X[:, 1] * 1e-150, np.full(N, 0.3), ROWS % 2]
+X[:, 5] = ROWS % 3 == 2  # one of the covariates
 HOLES = np.where(_rng.random(X.shape) < np.tile([0, 0.1, 0.1, 0, 0.8], 10), np.nan, X)
 TARGETS = {
     "two": ROWS % 2,
@@ -83,7 +84,7 @@ def test_batches_agree_with_the_loop(name, target, design, data):
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_cox_moves_what_the_covariates_leave(design, most_rows, form, monkeypatch):
     monkeypatch.setattr(cox_permuted, "_MOST_ROWS_FOR_PRODUCTS", most_rows)
-    data = np.c_[X[:, 4:20], HOLES[:, 6:8]]
+    data = np.c_[X[:, 8:22], HOLES[:, 6:8]]
     scored = score(form(data), SURVIVAL, SCORES["cox"], **DESIGNS[design])
     left, orders = data.copy(), some_orders(scored)
     if design == "both":
