@@ -29,6 +29,13 @@ def peak(call):
     return size
 
 
+def cost(make, factor):
+    """Return the seconds and the peak bytes of a job; the large one is timed only once."""
+    call = make(factor)
+    size = peak(call)
+    return np.array([best_time(call, 3 if factor == 1 else 1), size])
+
+
 def select(X):
     """Return a call that fits the selector."""
     return lambda: skgof.SparseSignalSelector().fit(X, np.arange(X.shape[0]) % 2)
@@ -60,7 +67,7 @@ def growth(rng):
         return lambda: skgof.sparse_signal_test(p)
 
     def dense(*shape):
-        return rng.standard_normal(shape)
+        return rng.uniform(-1, 1, shape)
 
     jobs = {
         "test, 1e7 to 1e8 p-values": lambda k: test(k * 10**7),
@@ -76,7 +83,7 @@ def growth(rng):
     }
     print("\n| job | time grows | memory grows |\n|---|--:|--:|")
     for name, make in jobs.items():
-        small, large = (np.array([best_time(c, 2), peak(c)]) for c in map(make, (1, 10)))
+        small, large = cost(make, 1), cost(make, 10)
         print(f"| {name} |", *(f"{ratio:.1f}x |" for ratio in large / small), flush=True)
 
 
@@ -98,7 +105,7 @@ def compare_sizes(jobs):
     """Print the time and the peak of each job, made for the factors 1 and 10."""
     print("\n| job | seconds | at ten times | peak MB | at ten times |\n|---|--:|--:|--:|--:|")
     for name, make in jobs.items():
-        small, large = ((best_time(c, 2), peak(c) / 1e6) for c in map(make, (1, 10)))
+        small, large = (cost(make, factor) / [1, 1e6] for factor in (1, 10))
         cells = f"{small[0]:.2f}", f"{large[0]:.2f}", f"{small[1]:.1f}", f"{large[1]:.1f}"
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
 
