@@ -26,6 +26,13 @@ def test_selection_curve():
     assert display.plot().ax_ is not ax
 
 
+def test_a_conditional_curve_has_a_cut_and_no_range():
+    selector = skgof.SparseSignalSelector(ranking="conditional").fit(X, Y)
+    display = plot.SelectionCurveDisplay.from_estimator(selector)
+    assert display.cut_.get_xdata()[0] == selector.n_selected_
+    assert display.range_ is None
+
+
 def test_cross_validation_curve():
     selector = skgof.SparseSignalSelectorCV(LogisticRegression()).fit(X, Y)
     display = plot.CrossValidationDisplay.from_estimator(selector, marker="s")

@@ -20,7 +20,7 @@ class SelectionCurveDisplay(Display):
     line_ : Line2D
         The curve.
     range_ : Patch or None
-        The search range, if it holds a rank.
+        The search range, if it holds a rank and the ranking is not "conditional".
     cut_ : Line2D or None
         The cut, if it lies on the curve.
     ax_, figure_ : Axes, Figure
@@ -65,14 +65,16 @@ class SelectionCurveDisplay(Display):
         ranks = self.curve.index.to_numpy()
         searched, kept = ranks[self.curve["in_range"]], ranks[self.curve["selected"]]
         self.range_ = self.cut_ = None
-        if len(searched):
+        is_conditional = "gain" in self.curve
+        # A conditional list stops by itself, so a range would only seem to have stopped it.
+        if len(searched) and not is_conditional:
             self.range_ = ax.axvspan(1, searched[-1], color="0.92", label="search range")
         (self.line_,) = ax.plot(ranks, self.curve["criterion"].to_numpy(), **style)
         if len(kept):
             self.cut_ = ax.axvline(kept[-1], color="C3", ls="--", label=f"cut at rank {kept[-1]}")
-        if "gain" in self.curve:
+        if is_conditional:
             ax.set(xlabel="Features, in the order chosen", ylabel="Share of what all explain")
         else:
             ax.set(xscale="log", xlabel="Rank of the p-value", ylabel="Excess of small p-values")
-        if len(searched) or len(kept):
+        if self.range_ is not None or self.cut_ is not None:
             ax.legend(loc="upper left")
