@@ -7,8 +7,10 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
+# Figures are drawn off screen, so that no task waits for a window to be closed.
+OFF_SCREEN = {"MPLBACKEND": "agg"}
 TASKS = {
-    "demo": ("examples", ["examples/leukemia.py"]),
+    "demo": ("examples", ["-W", "ignore:FigureCanvasAgg", "examples/leukemia.py"]),
     "test": ("test", ["-m", "pytest", "-q", "-n", "2", "--dist", "loadfile"]),
 }
 
@@ -26,7 +28,7 @@ def main(task: str = "", *arguments: str) -> int:
     python = str(scripts / "python")
     install = [python, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"]
     return subprocess.call(install, cwd=ROOT) or subprocess.call(
-        [python, *command, *arguments], cwd=ROOT
+        [python, *command, *arguments], cwd=ROOT, env=os.environ | OFF_SCREEN
     )
 
 

@@ -1,6 +1,6 @@
 """Sphinx settings."""
 
-from pathlib import Path
+from sphinx_gallery.sorting import ExplicitOrder
 
 import skgof
 
@@ -12,21 +12,59 @@ extensions = [
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "sphinx.ext.viewcode",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build"]
-html_theme = "pydata_sphinx_theme"
-html_theme_options = {"navbar_align": "left", "header_links_before_dropdown": 4}
-# Only the gallery and the API have pages beneath them to list.
-html_sidebars: dict[str, list[str]] = {
-    page.stem: [] for page in Path(__file__).parent.glob("*.md") if page.stem != "api"
-}
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
 default_role = "py:obj"
 myst_heading_anchors = 3
+
+html_theme = "pydata_sphinx_theme"
+html_title = "skgof"
+html_static_path = ["_static"]
+html_css_files = ["skgof.css"]
+html_show_sourcelink = False
+html_theme_options = {
+    "navbar_align": "left",
+    "secondary_sidebar_items": ["page-toc"],
+}
+# These have no pages beneath or beside them to list.
+html_sidebars: dict[str, list[str]] = {"index": [], "contributing": []}
 
 autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"}
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+
+# In teaching order. A script that is missing here fails the build.
+EXAMPLES = [
+    "leukemia.py",
+    "decorrelation.py",
+    "panel.py",
+    "cross_validated_selection.py",
+    "marker_genes.py",
+    "pathways.py",
+    "survival.py",
+    "correlated_features.py",
+    "result_table.py",
+    "monitoring.py",
+    "from_higher_criticism.py",
+    "confidence_bands.py",
+    "paper.py",
+]
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "auto_examples",
+    "filename_pattern": ".*",
+    "within_subsection_order": ExplicitOrder(EXAMPLES),
+    "backreferences_dir": "generated/backreferences",
+    "doc_module": ("skgof",),
+    "reference_url": {"skgof": None},
+    "capture_repr": (),
+    "remove_config_comments": True,
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
 
 
 def keep_foreign_reference_as_text(app, env, node, text):
@@ -37,14 +75,3 @@ def keep_foreign_reference_as_text(app, env, node, text):
 def setup(app):
     """Register the handler."""
     app.connect("missing-reference", keep_foreign_reference_as_text)
-
-
-sphinx_gallery_conf = {
-    "examples_dirs": "../examples",
-    "gallery_dirs": "auto_examples",
-    "filename_pattern": ".*",
-    "ignore_pattern": r"golub\.py",
-    "within_subsection_order": "FileNameSortKey",
-    "download_all_examples": False,
-    "write_computation_times": False,
-}

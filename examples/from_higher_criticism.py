@@ -4,6 +4,8 @@ Move from HC thresholding
 
 ``rule="hc"`` is the threshold of Donoho and Jin (2008), and the default differs from it
 only in the weight. Here 100 of 10,000 z-scores are shifted by 4.
+
+Needs ``pip install matplotlib``.
 """
 
 import matplotlib.pyplot as plt

@@ -4,6 +4,8 @@ Monitor many channels
 
 Each of 2,000 independent sensors gives a z-score at each time. From time 150 on, 40 of
 them drift by 2 standard deviations, which is too little to single out any one.
+
+Needs ``pip install matplotlib``.
 """
 
 import matplotlib.pyplot as plt

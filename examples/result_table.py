@@ -4,6 +4,8 @@ Screen a table of results
 
 A GWAS or DESeq2 run ends in a table with a p-value per row, and some of them missing.
 The table here is simulated, in the layout of REGENIE, which stores ``-log10 p``.
+
+Needs ``pip install matplotlib``.
 """
 
 import matplotlib.pyplot as plt
