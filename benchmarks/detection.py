@@ -119,7 +119,7 @@ if __name__ == "__main__":
         rates = {f"n = {n:,}": uniform(n, generator) for n in (10, 100, 1000, 10_000)}
         print_table(pd.DataFrame(rates).T, "False alarms on uniform p-values", "{:.1%}")
     if "shuffled" in arguments.only:
-        print_table(on_studies(shuffled, 100, arguments), "False alarms, 100 runs", "{:.1%}")
+        print_table(on_studies(shuffled, 60, arguments), "False alarms, 60 runs", "{:.1%}")
     if "planted" in arguments.only:
         print_table(on_studies(planted, 30, arguments), "Planted signal, 3 x 30 runs", "{:.2f}")
     if "subsampled" in arguments.only:

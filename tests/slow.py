@@ -85,6 +85,13 @@ def standardized(columns, null):
     return left / np.linalg.norm(left, axis=0)
 
 
+def prepared(X, null):
+    """Standardise the features; without covariates, clip them first."""
+    if null.shape[1] == 1:
+        X = np.clip(stats.zscore(X), -2.5, 2.5)
+    return standardized(X, null)
+
+
 def whitening_matrix(Z, null_rank=1):
     """Level the spectrum of the rows down to its median, its 101st value, or the noise."""
     values, vectors = np.linalg.eigh(Z @ Z.T)

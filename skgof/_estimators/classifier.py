@@ -169,12 +169,13 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
             self._store_options()
             self._store_support(screening, chosen.support)
             self.at_limit_ = chosen.at_limit
-            training = study.X, codes, scored.summary, chosen.support
+            X, moments, support = study.X, scored.summary, chosen.support
             if self.covariance == "shrunk":
-                fitted = shrunk_discriminant(*training)
+                fitted = shrunk_discriminant(X, codes, moments, support)
             else:
+                by_z = self.ranking == "marginal"
                 fitted = diagonal_discriminant(
-                    *training, self.thresholding, self.ranking == "marginal"
+                    X, codes, moments, support, self.thresholding, ranked_by_z=by_z
                 )
             self.mean_ = fitted.centre
             coef, intercept = fitted.coef, fitted.intercept + np.log(self.priors_)

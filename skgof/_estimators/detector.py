@@ -191,10 +191,10 @@ class CsCsHMDetector(StoredEstimator):
 
         Parameters
         ----------
-        X : array-like, sparse matrix, DataFrame or Dask array
+        X : array-like, sparse matrix, DataFrame, AnnData or Dask array
             P-values, one set or a set per row; or, with `y`, samples by features.
-        y : array-like of shape (n_samples,), optional
-            Class labels or a numeric target.
+        y : array-like, optional
+            The target; see `SparseSignalSelector.fit`.
         covariates : array-like or DataFrame, optional
             What to adjust for; see `SparseSignalSelector.fit`.
         groups : array-like of shape (n_samples,), optional

@@ -19,6 +19,8 @@ from skgof._study.variables import encode
 
 def expected_balanced_accuracy(model: Any, X: Matrix, y: Array, sample_weight: Any = None) -> float:
     """Return the mean probability given to the true class, each class counting equally."""
+    if y.ndim > 1:  # several outputs have no one true class
+        return float(model.score(X, y, sample_weight=sample_weight))
     of_truth = (model.predict_proba(X) * (y[:, None] == model.classes_)).sum(axis=1)
     weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
     codes = encode(y).codes

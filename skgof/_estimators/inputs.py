@@ -43,7 +43,8 @@ def warn_of_other_labels(estimator: Any, names: list[Any] | None) -> None:
     fitted = estimator._column_labels_
     if fitted is None or names is None or len(names) != len(fitted):
         return
-    changed = np.flatnonzero(_labels(names) != fitted)
+    labels = _labels(names)
+    changed = np.flatnonzero((labels != fitted) & ~(pd.isna(labels) & pd.isna(fitted)))
     if len(changed):
         k = changed[0]
         warn(

@@ -15,7 +15,7 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.validation import has_fit_parameter
 
 from skgof._base.types import Array
-from skgof._study.variables import in_memory
+from skgof._study.variables import in_memory, length_of
 
 
 def take_rows(data: Any, rows: Array) -> Any:
@@ -30,13 +30,20 @@ def take_arguments(arguments: dict[str, Any], rows: Array, n: int) -> dict[str, 
     taken = {}
     for name, value in arguments.items():
         value = in_memory(value)
-        shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())
-        taken[name] = take_rows(value, rows) if shape[:1] == (n,) else value
+        taken[name] = take_rows(value, rows) if length_of(value) == n else value
     return taken
 
 
 def _routing_enabled() -> bool:
     return bool(get_config().get("enable_metadata_routing"))
+
+
+def _routing_of(model: Any) -> Any:
+    """Return what a model requests; nothing, if it does not support routing."""
+    try:
+        return get_routing_for_object(model)
+    except NotImplementedError:
+        return get_routing_for_object(None)
 
 
 def _only_requested(routing: Any) -> Any:
@@ -59,11 +66,11 @@ def model_router(owner: Any, model: Any, scorer: Any) -> MetadataRouter:
     """Return the routing of a meta-estimator whose ``fit`` fits and scores a model."""
     router = MetadataRouter(owner=type(owner).__name__).add_self_request(owner)
     router.add(
-        estimator=_only_requested(get_routing_for_object(model)),
+        estimator=_only_requested(_routing_of(model)),
         method_mapping=MethodMapping().add(caller="fit", callee="fit"),
     )
     return router.add(
-        scorer=_only_requested(get_routing_for_object(scorer)),
+        scorer=_only_requested(_routing_of(scorer)),
         method_mapping=MethodMapping().add(caller="fit", callee="score"),
     )
 
@@ -85,7 +92,7 @@ def route(owner: Any, scorer: Any, params: dict[str, Any], own: dict[str, Any]) 
     fit, score = params, {}
     if _routing_enabled():
         given = {name: value for name, value in own.items() if value is not None}
-        wanted = get_routing_for_object(owner.estimator).consumes("fit", given)
+        wanted = _routing_of(owner.estimator).consumes("fit", given)
         routed = process_routing(owner, "fit", **params, **{name: given[name] for name in wanted})
         fit, score = dict(routed.estimator.fit), dict(routed.scorer.score)
     if "sample_weight" in fit and "sample_weight" not in score and _takes_weights(scorer):
@@ -96,7 +103,7 @@ def route(owner: Any, scorer: Any, params: dict[str, Any], own: dict[str, Any]) 
 def _takes_weights(scorer: Any) -> bool:
     if not hasattr(scorer, "get_metadata_routing"):
         return "sample_weight" in inspect.signature(scorer).parameters
-    routing = get_routing_for_object(scorer)
+    routing = _routing_of(scorer)
     if isinstance(routing, MetadataRouter):
         return False
     return routing.score.requests.get("sample_weight", False) in (None, True)
@@ -104,9 +111,5 @@ def _takes_weights(scorer: Any) -> bool:
 
 def takes_groups(selector: Any) -> bool:
     """Whether ``selector.fit`` wants ``groups``, for itself or for a splitter inside."""
-    if has_fit_parameter(selector, "groups"):
-        return True
-    try:
-        return bool(get_routing_for_object(selector).consumes("fit", ["groups"]))
-    except NotImplementedError:
-        return False
+    requested = _routing_of(selector).consumes("fit", ["groups"])
+    return has_fit_parameter(selector, "groups") or bool(requested)

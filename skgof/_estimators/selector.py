@@ -19,8 +19,8 @@ from skgof._screening.screening import RANKINGS, Screening, rank_features, read_
 from skgof._screening.stream import Stream
 from skgof._statistics.weights import WeightLike
 from skgof._study.matrix import Table, is_dask
+from skgof._study.study import read_batch
 from skgof._study.supplied import read_feature_pvalues
-from skgof._study.variables import in_memory, read_variable, warn_of_row_order
 
 _STREAMING = [name for name, score in SCORES.items() if score.streams]
 _RULE_OPTIONS = ("rule", "alpha0", "weight", "fdr", "min_features", "max_features")
@@ -54,9 +54,10 @@ class SparseSignalSelector(RankedSelector):
     Parameters
     ----------
     score_func : str or callable, default="auto"
-        "anova", "pearson", "welch", "rank", "moderated", "chi2" (see `anova_scores` and
-        its siblings), or a function of ``X, y`` that returns ``(scores, pvalues)``.
-        "auto" is "anova" for classes and "pearson" for a numeric target.
+        "anova", "pearson", "welch", "rank", "moderated", "chi2", "cox" (see `anova_scores`
+        and its siblings), or a function of ``X, y`` that returns ``(scores, pvalues)``.
+        "auto" is "anova" for classes, "pearson" for a numeric target, their joint test for
+        several outputs, and "cox" for scikit-survival's structured `y`.
     ranking : {"marginal", "decorrelated", "conditional"}, default="marginal"
         The order of the features. "marginal" is by their own p-values. "decorrelated" is
         by their p-values once what they share is removed, and is cut in the same way.
@@ -204,11 +205,12 @@ class SparseSignalSelector(RankedSelector):
 
         Parameters
         ----------
-        X : array-like, sparse matrix, DataFrame or Dask array
+        X : array-like, sparse matrix, DataFrame, AnnData or Dask array
             Samples by features.
-        y : array-like of shape (n_samples,), optional
-            Class labels or a numeric target. Needed unless `pvalues` is given.
-        pvalues : array-like of shape (n_features,), optional
+        y : array-like, optional
+            Class labels, a quantity, several outputs or survival times; for a callable
+            `score_func`, anything with a row per sample. Needed unless `pvalues` is given.
+        pvalues : array-like of shape (n_features,), Series or dict, optional
             P-values from elsewhere, used in place of `y`. If X is a DataFrame, pandas
             input is matched to its columns by name. P-values computed from these same
             rows leak into cross-validation, and make noise look predictive: pass the
@@ -263,7 +265,7 @@ class SparseSignalSelector(RankedSelector):
 
         Parameters
         ----------
-        X : array-like, sparse matrix, DataFrame or Dask array
+        X : array-like, sparse matrix, DataFrame, AnnData or Dask array
             Samples by features.
         y : array-like of shape (n_samples,)
             Class labels or a numeric target.
@@ -279,15 +281,15 @@ class SparseSignalSelector(RankedSelector):
         if not first and (state is None or state["score"] != score.name):
             raise ValueError(
                 "partial_fit cannot continue the last fit, which used pvalues, covariates, "
-                "groups, another score_func or another ranking. Start from a clone."
+                "groups, a y of several columns, or another score_func or ranking. Start from "
+                "a clone."
             )
         with fitting(self, fresh=False):
             rule = self._check_options()
             require_y(self, y)
             table = read_features(self, X, self.nan_policy, reset=first)
-            warn_of_row_order(table.row_labels, {"y": in_memory(y)})
             stream = Stream.from_state(state) if state else Stream(score)
-            stream = stream.add(table, read_variable("y", y, table.X.shape[0]))
+            stream = stream.add(table, read_batch(table, y))
             self._stream_, self.score_func_ = stream.to_state(), resolved(score.name, stream.kind)
             tests = stream.tests()
             self.__dict__.pop("detector_", None)

@@ -30,6 +30,7 @@ from skgof._study.design import warn_of_sites
 from skgof._study.feature_sets import read_blocks
 from skgof._study.study import Study, read_study
 from skgof._study.target import Kind
+from skgof._study.variables import warn_of_row_order
 
 _GROUP_ROLES = ("auto", "subjects", "folds")
 _FEW_GROUPS, _MANY_ROWS = 20, 8
@@ -175,8 +176,8 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         ----------
         X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
             The features.
-        y : array-like of shape (n_samples,)
-            Class labels or a numeric target.
+        y : array-like
+            The target; see `SparseSignalSelector.fit`.
         covariates : array-like or DataFrame, optional
             What the scores adjust for; see `SparseSignalSelector.fit`.
         groups : array-like of shape (n_samples,), optional
@@ -199,6 +200,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
             table = read_features(self, X, self.nan_policy, allow_dask=False)
             table.columns.check_all(table.X)
             study = read_study(table, y, score.targets, covariates, groups, self._expected_kind())
+            warn_of_row_order(table.row_labels, params)
             splits, study = self._split(study), self._for_scores(study)
             screen = Screen(
                 score, read_blocks(self.feature_groups, table.columns), self.ranking, rule
@@ -273,7 +275,8 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         return check_scoring(self.estimator, self.scoring)
 
     def _split(self, study: Study) -> list[tuple[Array, Array]]:
-        classifier, labels = is_classifier(self.estimator), study.target.values
+        classifier = is_classifier(self.estimator) and study.target.one_column
+        labels = study.target.values
         groups = None if study.groups is None else study.groups.encoding.codes
         if groups is not None and isinstance(self.cv, int | np.integer | None):
             grouped = StratifiedGroupKFold if classifier else GroupKFold

@@ -21,6 +21,7 @@ from skgof._study.matrix import read_table
 from skgof._study.nuisance import constant_within
 from skgof._study.study import Study, read_study
 from skgof._study.target import ALL_KINDS, Kinds
+from skgof._study.variables import warn_of_row_order
 
 _MAX_RESAMPLES = 10**5
 
@@ -98,8 +99,9 @@ def selection_frequency(
     fraction = check_number("sample_fraction", sample_fraction)
     table = read_table(X, "omit", allow_dask=False)
     study = read_study(table, y, _kinds(selector), covariates, groups)
+    warn_of_row_order(table.row_labels, params)
     if study.covariates:
-        each = [covariate.as_argument() for covariate in study.covariates]
+        each = [covariate.as_checked() for covariate in study.covariates]
         params["covariates"] = pd.DataFrame(dict(enumerate(each)), table.row_labels)
     if study.groups is not None and takes_groups(selector):
         params["groups"] = study.groups.encoding.codes

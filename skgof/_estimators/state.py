@@ -57,6 +57,18 @@ def stored_screening(estimator: StoredEstimator) -> Screening:
     )
 
 
+class _Places:
+    """Each feature's place, from 1 for the best; ties share their highest."""
+
+    # Computed when read, since a fit sorts only the best features. Unlike a property, this
+    # gives way to an attribute of the same name that a subclass sets.
+    def __get__(self, estimator: Any, owner: type | None = None) -> Any:
+        if estimator is None:
+            return self
+        check_is_fitted(estimator)
+        return stored_screening(estimator).ranking().ranks()
+
+
 class RankedEstimator(StoredEstimator):
     """Keeps the head of a ranking of the features."""
 
@@ -65,11 +77,7 @@ class RankedEstimator(StoredEstimator):
         self.support_, self.n_selected_ = support, int(np.count_nonzero(support))
         self.threshold_ = screening.threshold(support)
 
-    @property
-    def ranking_(self) -> Array:
-        """Each feature's place, from 1 for the best; ties share their highest."""
-        check_is_fitted(self)
-        return stored_screening(self).ranking().ranks()
+    ranking_ = _Places()
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 
 from skgof._base.checks import check_seed
 from skgof._base.types import Array
-from skgof._inference.permutation import Orders, Permutations, Shuffles, with_ties
+from skgof._inference.permutation import ENTRIES_PER_TASK, Orders, Permutations, Shuffles, with_ties
 
 Result = TypeVar("Result")
 
@@ -33,13 +33,17 @@ class Draws:
     shuffles: Shuffles
     #: Its `random_state` is a generator, which holds the place in the stream.
     permutations: Permutations
+    #: See `PermutedKeys.task_entries`.
+    task_entries: int
 
     @classmethod
-    def start(cls, shuffles: Shuffles, permutations: Permutations) -> "Draws":
+    def start(
+        cls, shuffles: Shuffles, permutations: Permutations, task_entries: int = ENTRIES_PER_TASK
+    ) -> "Draws":
         """Open the stream."""
         rng = check_seed(permutations.random_state)
         random_only = _WithoutIdentity(**vars(shuffles))
-        return cls(random_only, replace(permutations, random_state=rng))
+        return cls(random_only, replace(permutations, random_state=rng), task_entries)
 
     @property
     def count(self) -> int:
@@ -63,7 +67,7 @@ class Draws:
         step = task_size * max(_WAITING_ENTRIES // width, _FEWEST_TASKS)
         for start in range(0, count, step):
             some = replace(self.permutations, count=min(step, count - start))
-            yield from some.map(function, self.shuffles, task_size)
+            yield from some.map(function, self.shuffles, task_size, self.task_entries)
 
 
 @dataclass(frozen=True)

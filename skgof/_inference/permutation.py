@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 MAX_PERMUTATIONS = 10**7
 _NEAR_TIE = 1e-9
-_ENTRIES_PER_TASK = 2**17
+ENTRIES_PER_TASK = 2**17
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class PermutedKeys:
     #: Orders per parallel task, and so between two steps of a progress bar.
     task_size: int = 128
     #: Tasks are made smaller where their orders would hold more entries than this.
-    task_entries: int = _ENTRIES_PER_TASK
+    task_entries: int = ENTRIES_PER_TASK
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class Permutations:
         function: Callable[[Orders], Result],
         shuffles: Shuffles,
         task_size: int,
-        task_entries: int = _ENTRIES_PER_TASK,
+        task_entries: int = ENTRIES_PER_TASK,
     ) -> list[Result]:
         """Apply `function` to batches of orders, of which the very first is the identity."""
         size = max(min(task_size, task_entries // len(shuffles.strata)), 1)

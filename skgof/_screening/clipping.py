@@ -1,40 +1,82 @@
-"""Standardised features with their outlying values pulled in."""
+"""Pulling in outlying values, which would otherwise pass for signal, or hide it."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from skgof._base.types import Array, Matrix
 from skgof._scores.summaries import divide
-from skgof._screening.scored import Scored
-from skgof._screening.standardized import Standardized, standardize, strips
+from skgof._study.columns import strips
+
+#: In standard deviations from a column's mean. It leaves 99% of a normal column as it is.
+CLIP = 2.5
 
 
-def clipped(scored: Scored, deviations: float) -> Standardized:
-    """Standardise the features in memory, clip them, and standardise them again.
+@dataclass(frozen=True)
+class ClippedView:
+    """A dense matrix whose columns are clipped as they are read, so that it is not copied."""
 
-    A dense result is in single precision, which halves its memory and the time of a product.
-    """
-    X, design = scored.data, scored.design
-    limit = deviations / design.n**0.5
+    X: Array
+    low: Array
+    high: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of X."""
+        return self.X.shape
+
+    @property
+    def nbytes(self) -> int:
+        """The size of X."""
+        return self.X.nbytes
+
+    def __getitem__(self, key: tuple[Any, Any]) -> Array:
+        _, columns = key
+        values = np.maximum(self.X[key], self.low[columns], dtype=np.float64)
+        return np.minimum(values, self.high[columns], out=values)
+
+
+class Clipped(NamedTuple):
+    """The clipped columns, each up to a shift and a unit, and their lengths about their means."""
+
+    matrix: Matrix
+    lengths: Array
+
+
+def clip_columns(X: Matrix) -> Clipped:
+    """Clip a matrix from `repaired`; a sparse one is its own copy, and is overwritten."""
     if sparse.issparse(X):
-        return standardize(scored) if limit == np.inf else _clip_sparse(standardize(scored), limit)
-    base, lengths = np.empty(X.shape, np.float32), np.empty(X.shape[1], np.float32)
+        return _clip_sparse(X)
+    n, p = X.shape
+    low, high, lengths = np.empty((3, p))
     for part in strips(X.shape):
-        Z = Standardized.of(np.ascontiguousarray(X[:, part]), design, scored.columns[part])
-        strip = np.clip(Z.columns(slice(None)).T.astype(np.float32), -limit, limit)
-        strip -= strip.mean(axis=0)
-        base[:, part], lengths[part] = strip, np.sqrt(np.einsum("ij,ij->j", strip, strip))
-    scale = divide(scored.tests.tested.astype(np.float32), lengths)
-    return Standardized(base, scale, design.nuisance, np.float32)
+        # Measured from its first value, a constant column is exactly zero.
+        first = X[0, part].astype(np.float64)
+        strip = np.subtract(X[:, part], first, dtype=np.float64)
+        mean = strip.mean(axis=0)
+        strip -= mean
+        reach = CLIP * np.sqrt(np.einsum("ij,ij->j", strip, strip) / n)
+        low[part], high[part] = first + mean - reach, first + mean + reach
+        np.maximum(np.minimum(strip, reach, out=strip), -reach, out=strip)
+        squares = np.einsum("ij,ij->j", strip, strip) - strip.sum(axis=0) ** 2 / n
+        lengths[part] = np.sqrt(squares)
+    return Clipped(ClippedView(X, low, high), lengths)
 
 
-def _clip_sparse(Z: Standardized, limit: float) -> Standardized:
+def _clip_sparse(X: sparse.csc_array) -> Clipped:
     """Clip, and then shift each column so that its zeros are zeros again."""
-    base, n = Z.base, Z.shape[0]
-    stored = np.diff(base.indptr)
-    zero = -np.ravel(base.sum(axis=0)) / n * Z.scale
-    base.data *= np.repeat(Z.scale, stored)
-    base.data += np.repeat(zero, stored)
-    np.clip(base.data, -limit, limit, out=base.data)
-    base.data -= np.repeat(np.clip(zero, -limit, limit), stored)
-    squares = np.ravel(base.power(2).sum(axis=0)) - np.ravel(base.sum(axis=0)) ** 2 / n
-    return Standardized(base, divide(np.ones(1), np.sqrt(squares)), Z.nuisance)
+    stored, root_n = np.diff(X.indptr), np.sqrt(X.shape[0])
+    scale = divide(np.full(1, root_n), _lengths(X))
+    zero = -np.ravel(X.sum(axis=0)) / X.shape[0] * scale
+    X.data *= np.repeat(scale, stored)
+    X.data += np.repeat(zero, stored)
+    np.clip(X.data, -CLIP, CLIP, out=X.data)
+    X.data -= np.repeat(np.clip(zero, -CLIP, CLIP), stored)
+    return Clipped(X, _lengths(X))
+
+
+def _lengths(X: sparse.csc_array) -> Array:
+    squares = np.ravel(X.power(2).sum(axis=0)) - np.ravel(X.sum(axis=0)) ** 2 / X.shape[0]
+    return np.sqrt(np.maximum(squares, 0))

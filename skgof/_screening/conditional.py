@@ -15,10 +15,13 @@ from skgof._inference.scales import SCALES
 from skgof._inference.selection import Cut, Rule
 from skgof._scores.summaries import divide
 from skgof._screening.chunked import ScoredOnDask
-from skgof._screening.clipping import clipped
 from skgof._screening.decorrelation import Decorrelated
 from skgof._screening.scored import Scored
-from skgof._screening.standardized import Standardized, require_quantities
+from skgof._screening.standardized import (
+    Standardized,
+    require_quantities,
+    standardize_for_many_products,
+)
 from skgof._screening.whitening import Whitening, whitening
 from skgof._study.design import Design
 from skgof._study.nuisance import indicators
@@ -26,8 +29,6 @@ from skgof._study.nuisance import indicators
 #: The ridge penalty on features of length 1. So strong a penalty lets no feature explain more
 #: than a tenth of the target, and the panel averages many where least squares would trust few.
 PENALTY = 10.0
-#: Values are clipped at this many standard deviations, so that no outlier elects a feature.
-CLIP = 2.5
 #: The list stops once it explains this share of what all features do.
 ENOUGH = 0.8
 #: Where the rule's cut is only the end of its range, the list may grow to a third of that,
@@ -39,6 +40,7 @@ LONGEST_PATH = 500
 _POOL, _STEPS_PER_POOL = 2000, 20
 #: A feature this well correlated with a chosen one is a copy of it.
 _COPY = 0.9999
+_MOST_ITERATIONS, _RELATIVE_ERROR, _NOTHING = 100, 1e-3, 1e-12
 
 
 @dataclass(frozen=True)
@@ -116,12 +118,23 @@ class _Candidates:
             features, self.covariances[:, pool], self.lengths[pool], self.available[pool]
         )
 
+    def drop_copies(self) -> None:
+        """Keep one of each family of copies, known by their products with a few random vectors."""
+        probes = np.random.default_rng(0).standard_normal((4, self.features.Z.shape[0]))
+        left = np.flatnonzero(self.available)
+        fingerprints = np.abs(self.features.products(probes)[:, left]).round(3)
+        _, first = np.unique(fingerprints, axis=1, return_index=True)
+        self.available[np.delete(left, first)] = False
+
     def update(self, steps: Array, target: Array, chosen_lengths: list[float]) -> None:
         """Take account of new steps, given what was left of the feature behind each."""
         overlaps = self.features.products(steps)
         self.covariances -= (target @ steps.T).astype(overlaps.dtype) @ overlaps
         for squares, length in zip(np.square(overlaps, out=overlaps), chosen_lengths, strict=True):
-            self.available &= squares < self.lengths * (_COPY * length / (PENALTY + length))
+            # A step is what was left of its feature, over sqrt(PENALTY + length).
+            squared_step = length / (PENALTY + length)
+            is_copy = squares >= _COPY * squared_step * self.lengths
+            self.available &= ~is_copy
             self.lengths -= squares
 
 
@@ -153,6 +166,13 @@ class _Search:
             everything.update(self._steps[first : len(self.order)], self.target, lengths)
             everything.available[self.order[first:]] = False
 
+    def size_that_explains(self, enough: float) -> int:
+        """Return the first size that is enough, or else the number of distinct features."""
+        reached = np.flatnonzero(np.cumsum(self.gains) >= enough)
+        if len(reached):
+            return int(reached[0]) + 1
+        return len(self.order) + int(np.count_nonzero(self.candidates.available))
+
     def _done(self, candidates: _Candidates, fewest: int, enough: float) -> bool:
         size = len(self.order)
         satisfied = size >= fewest and sum(self.gains) >= enough
@@ -176,13 +196,15 @@ def _explained_by_all(features: _Features, target: Array) -> float:
     """Return ``tr Y (I - (I + A A' / penalty)^-1) Y'``, by conjugate gradients."""
     residual, direction = target.copy(), target.copy()
     explained = squares = float((target**2).sum())
-    for _ in range(100):
+    for _ in range(_MOST_ITERATIONS):
         image = direction + features.combinations(features.products(direction)) / PENALTY
         step = squares / float((direction * image).sum())
         explained -= step * squares
         residual -= step * image
         before, squares = squares, float((residual**2).sum())
-        if squares <= 1e-3 * explained + 1e-12:  # the squared residual bounds the error
+        if (
+            squares <= _RELATIVE_ERROR * explained + _NOTHING
+        ):  # the squared residual bounds the error
             break
         direction = residual + squares / before * direction
     return max(explained, 0)
@@ -219,17 +241,18 @@ def conditional_path(scored: Scored, rule: Rule, longest: int = 0) -> Path:
     require_quantities(scored, "ranking='conditional'")
     marginal = rule.cut(scored.tests.ranking())
     cap = _size_cap(marginal, scored, rule)
-    # Clipping would bend the effect of a covariate, which could then not be removed.
-    features = _Features.of(clipped(scored, np.inf if design.adjusted else CLIP))
+    features = _Features.of(standardize_for_many_products(scored))
     target = features.whitening.apply(_target(design))
     total = _explained_by_all(features, target)
     fewest = max(rule.fewest, longest)
-    most = min(max(cap, fewest), rule.most or LONGEST_PATH, LONGEST_PATH, len(tested))
+    most = min(max(cap, fewest), LONGEST_PATH, len(tested))
+    if rule.most is not None:
+        most = min(most, rule.most)
     search = _Search(features, target, most)
     search.run(fewest, ENOUGH * total)
-    reached = np.flatnonzero(np.cumsum(search.gains) >= ENOUGH * total)
-    distinct = len(search.order) + int(np.count_nonzero(search.candidates.available))
-    size = min(int(reached[0]) + 1 if len(reached) else distinct, cap)
+    if len(search.order) == LONGEST_PATH:
+        search.candidates.drop_copies()
+    size = min(search.size_that_explains(ENOUGH * total), cap)
     places, gains = _order_all(search, tested)
     at_limit = marginal.at_limit and size == cap
     return Path(places, divide(gains, total), len(search.order), size, cap, at_limit)

@@ -6,8 +6,9 @@ import numpy as np
 
 from skgof._base.types import Array
 from skgof._inference.permutation import Orders, PermutedKeys
+from skgof._scores.f_law import f_tests
 from skgof._scores.linear import linear_scale
-from skgof._scores.summaries import FeatureTests, Partition, divide, repeated
+from skgof._scores.summaries import divide, repeated
 from skgof._screening.chunked import GATHERED_BYTES
 from skgof._screening.projection import Projection
 from skgof._screening.scored import Scored
@@ -30,25 +31,25 @@ class Decorrelated(Scored):
         self._squares = self.whitening.squared_lengths(Z)
         self._scale = linear_scale(self.design)
         (keys,) = self._keys(self._whitened(self.design.effect[None]))
-        keys = np.maximum(keys * self._restoring_factor(keys), -1)
-        df1, df2 = len(self.design.effect), self.design.df_residual
         with np.errstate(divide="ignore"):
-            statistic = -keys / (1 + keys) * df2 / df1
-        self.tests = FeatureTests(statistic, self._scale.log_p(keys), scored.tests.tested)
+            odds = -keys / np.maximum(1 + keys, 0) * self._restoring_factor(-keys)
+        df1, df2 = np.array(len(self.design.effect)), np.array(self.design.df_residual)
+        self.tests = f_tests(odds, df1, df2, scored.tests.tested)
 
-    def _restoring_factor(self, keys: Array) -> float:
-        """Return what lifts the median ``r^2`` back to chance, or to where it was if lower.
+    def _restoring_factor(self, r2: Array) -> float:
+        """Return what lifts the median F statistic back to chance, or to where it was if lower.
 
         Signal makes the target one of the factors. Whitening then shrinks the correlations
         of all features, and a cut would stop too early. The order is not affected.
         """
         varies = self._squares > 0
-        if not varies.any():
+        found = np.median(r2[varies]) if varies.any() else 0
+        if not 0 < found < 1:
             return 1.0
         before = (self._Z.products(self.design.effect) ** 2).sum(axis=0)
         wanted = min(np.median(before[varies]), -self._scale.key_at(0.5))
-        found, most = -np.median(keys[varies]), 1 / self.whitening.ratios.min(initial=1)
-        return float(np.clip(wanted / found, 1, most)) if found > 0 else 1.0
+        most = 1 / self.whitening.ratios.min(initial=1)
+        return float(np.clip(wanted / (1 - wanted) * (1 - found) / found, 1, most))
 
     def _whitened(self, effects: Array) -> Array:
         """Return rows whose products with a feature are those of the whitened pair."""
@@ -68,9 +69,8 @@ class Decorrelated(Scored):
         Z, design = self._Z, self.design
         if isinstance(Z, StandardizedOnDask):
             return PermutedKeys(self._on_dask, self._scale)
-        zero, one = repeated(0.0, Z.shape[1]), repeated(1.0, Z.shape[1])
-        lengths = Partition(zero, divide(self._squares, Z.scale**2), one, one, one)
-        projection = Projection(Z.base, design, lengths, self._scale, self._effects)
+        squares, unit = divide(self._squares, Z.scale**2), repeated(1.0, Z.shape[1])
+        projection = Projection(Z.base, design, squares, unit, self._scale, self._effects)
         return PermutedKeys(projection, self._scale)
 
     def _on_dask(self, orders: Orders, level: float) -> Iterator[Array]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_seed
+from skgof._base.checks import check_seed, warn
 from skgof._base.types import Array, Matrix
 from skgof._inference.adjustment import benjamini_hochberg, holm
 from skgof._inference.bounds import Dependence, allowances_of_pvalues
@@ -75,9 +75,15 @@ def findings_of_study(
     X: Matrix, scored: Scored, alpha: float, permutations: Permutations, target: str = "y"
 ) -> Findings:
     """Return the findings among the features of a scored study."""
-    tests, draws = scored.tests, Draws.start(scored.design.shuffles, permutations)
+    tests, permuted, shuffles = scored.tests, scored.permuted(), scored.design.shuffles
+    draws = Draws.start(shuffles, permutations, permuted.task_entries)
     n_tests = int(np.count_nonzero(tests.tested))
-    guarantees = calibrate(scored.permuted(), tests.tested, draws, alpha)
+    if shuffles.flip and 2.0 ** -shuffles.strata.max() > alpha:
+        warn(
+            f"y varies within {shuffles.strata.max() + 1} groups, too few for permutations to "
+            f"reach alpha={alpha:g}. If they are sites or batches, pass them as covariates."
+        )
+    guarantees = calibrate(permuted, tests.tested, draws, alpha)
     predicate = f"associated with {target}"
     if scored.design.adjusted:
         predicate += " after adjustment"

@@ -24,12 +24,13 @@ class _Member(NamedTuple):
     decorrelated: bool
 
 
-#: The decorrelated sum is never far from the best, for few signals or many, so it gets half.
+#: The last two get most of the level. One suits a very few signals, the other more, and on
+#: independent features the first of them is nearly the marginal test.
 MEMBERS = (
-    _Member("marginal", 1, decorrelated=False),
+    _Member("marginal", 2, decorrelated=False),
     _Member("largest", 1, decorrelated=False),
     _Member("factors", 1, decorrelated=False),
-    _Member("decorrelated", 1, decorrelated=True),
+    _Member("decorrelated", 4, decorrelated=True),
     _Member("decorrelated sum", 4, decorrelated=True),
 )
 #: The sum takes the features with p-values below this, whatever the search range.
@@ -67,6 +68,12 @@ class _Draws(NamedTuple):
     decorrelated_sum: Array
 
 
+def _sum_of_sixth_powers(keys: Array, cutoff: float) -> Array:
+    """Add up ``r^6`` in each row of keys ``-r^2``: between a sum of squares and a maximum."""
+    r2 = np.where(keys <= cutoff, -keys, 0)
+    return np.einsum("kj,kj,kj->k", r2, r2, r2)
+
+
 def _draw(
     statistic: Statistic,
     marginal: PermutedKeys,
@@ -80,8 +87,7 @@ def _draw(
         smallest.append(np.minimum(keys.min(axis=1), marginal.scale.cutoff(level)))
         marginal_parts.append(statistic.parts(read_tail(statistic, keys, marginal.scale)))
     for keys in whitened.keys(orders, level):
-        summed = keys * (keys <= whitened.scale.cutoff(_SUMMED_LEVEL))
-        sums.append(-np.einsum("kj,kj,kj->k", summed, summed, summed))
+        sums.append(_sum_of_sixth_powers(keys, whitened.scale.cutoff(_SUMMED_LEVEL)))
         decorrelated_parts.append(statistic.parts(read_tail(statistic, keys, whitened.scale)))
     shared = decorrelated.whitening.shared_variance(decorrelated.design.effects(orders))
     return _Draws(
@@ -104,7 +110,8 @@ def joint_test(
     permutations.warn_if_too_few(alpha)
     marginal = scored.permuted()
     draw = partial(_draw, statistic, marginal, decorrelated.permuted(), decorrelated)
-    batches = permutations.map(draw, scored.design.shuffles, marginal.task_size)
+    shuffles = scored.design.shuffles
+    batches = permutations.map(draw, shuffles, marginal.task_size, marginal.task_entries)
     draws = _Draws(*map(np.concatenate, zip(*batches, strict=True)))
     by_name = {
         "marginal": statistic.combine(draws.marginal_parts)[0],

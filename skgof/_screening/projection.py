@@ -9,7 +9,7 @@ from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Orders
 from skgof._inference.scales import Scale
 from skgof._inference.tails import sift
-from skgof._scores.summaries import Partition, divide
+from skgof._scores.summaries import divide
 from skgof._study.columns import TILE, Tile, dense_tiles
 from skgof._study.design import Design
 
@@ -18,10 +18,22 @@ _SHARE_OF_X = 0.035
 _FEW_ORDERS = 24
 
 
+def working_bytes(X: Matrix) -> int:
+    """Return the size of X against which buffers are measured.
+
+    A sparse X counts four times its values: products with it are dense, and gain from room.
+    """
+    return int(4 * X.data.nbytes if sparse.issparse(X) else X.nbytes)
+
+
+def reads_in_place(X: Matrix, precision: type) -> bool:
+    """Whether a dense product in this precision can take X without a copy."""
+    return isinstance(X, np.ndarray) and X.dtype == precision and X.flags.forc
+
+
 def batch_size(X: Matrix, bytes_each: float) -> int:
     """Return how many permutations to hold at once: a small share of X's memory."""
-    nbytes = X.data.nbytes * 4 if sparse.issparse(X) else X.nbytes
-    return max(int(max(_SHARE_OF_X * nbytes, _SMALLEST_BATCH_BYTES) // bytes_each), 1)
+    return max(int(max(_SHARE_OF_X * working_bytes(X), _SMALLEST_BATCH_BYTES) // bytes_each), 1)
 
 
 class Projection:
@@ -31,26 +43,30 @@ class Projection:
         self,
         X: Matrix,
         design: Design,
-        part: Partition,
+        squares: Array,
+        unit: Array,
         scale: Scale,
         effects: Callable[[Orders], Array] | None = None,
     ) -> None:
-        """`effects` gives the rows that X is multiplied by, in place of the design's own."""
+        """Take the sums of `squares` of ``X / unit`` about the null model; 0 if untested.
+
+        `effects` gives the rows that X is multiplied by, in place of the design's own.
+        """
         self._effects = effects or design.effects
         self._X, self._design, self._scale = X, design, scale
-        total = (part.explained + part.residual) * part.tested
-        self._factor = divide(np.array(-1.0), total)
-        first = np.abs((X[[0]].sum(axis=0) if sparse.issparse(X) else X[0]).astype(float))
+        tested = squares > 0
+        self._factor = divide(np.array(-1.0), squares)
+        first = np.abs((X[[0]].sum(axis=0) if sparse.issparse(X) else X[0, :]).astype(float))
         # The effects sum to zero, so an offset drops out unless it drowns the digits.
-        drowned = first > np.where(part.tested, 1e3 * np.sqrt(total / X.shape[0]), 1e100)
-        self._shifted = drowned | (part.tested & (part.unit != 1))
-        self._unit = part.unit
+        drowned = first > np.where(tested, 1e3 * np.sqrt(squares / X.shape[0]), 1e100)
+        self._shifted = drowned | (tested & (unit != 1))
+        self._unit = unit
 
     def __call__(self, orders: Orders, level: float) -> Iterator[Array]:
         """Yield the keys, or at least those up to p = `level`, a row per order."""
         X, d = self._X, len(self._design.effect)
         size = batch_size(X, 8 * X.shape[1] * (d + (d > 1)))
-        if sparse.issparse(X) or (X.dtype == np.float64 and X.flags.forc and size >= _FEW_ORDERS):
+        if sparse.issparse(X) or (reads_in_place(X, np.float64) and size >= _FEW_ORDERS):
             buffer = np.empty((min(size, len(orders)) * d, X.shape[1]))
             for effects in self._batches(orders, size):
                 yield self._keys(effects, slice(None), buffer[: len(effects)])

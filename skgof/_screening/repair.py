@@ -22,13 +22,14 @@ def repaired(X: Matrix, nuisance: Nuisance, columns: Columns) -> Matrix:
     if sparse.issparse(X):
         return _repair_sparse(X, nuisance)
     n = X.shape[0]
-    origin, (mean,), (squares,), hard = quick_sums(X, np.full((1, n), 1 / n), np.ones((1, n)))
-    spread = np.sqrt(np.maximum(squares / n - mean**2, 0))
+    sums = quick_sums(X, np.ones((1, n)), np.ones((1, n)))
+    mean = sums.first[0] / n
+    spread = np.sqrt(np.maximum(sums.second[0] / n - mean**2, 0))
     result = X
-    suspect = hard | (np.abs(origin + mean) > _LARGEST_OFFSET * spread)
+    suspect = sums.hard | (np.abs(sums.origin + mean) > _LARGEST_OFFSET * spread)
     for indices, tile in careful_tiles(X, suspect, columns):
         constant = tile.present.all() and not tile.values.any()
-        if constant and np.abs(tile.origin * 1.0).max() < _LARGEST_CONSTANT:
+        if constant and np.abs(tile.origin.astype(float)).max() < _LARGEST_CONSTANT:
             continue
         if result is X:
             result = X.astype(np.result_type(X.dtype, np.float32))

@@ -65,7 +65,8 @@ class ScoredInMemory(Scored):
             same_df1 = np.all(part.df_explained == len(design.effect))
             if same_df1 and np.all(part.df_residual == design.df_residual):
                 scale = self.score.r2_scale(design)
-                return PermutedKeys(Projection(self.data, design, part, scale), scale)
+                squares = np.where(part.tested, part.explained + part.residual, 0)
+                return PermutedKeys(Projection(self.data, design, squares, part.unit, scale), scale)
         permute = self.score.permute
         log_p = None if permute is None else permute(self.data, design, self.columns)
         if log_p is None:

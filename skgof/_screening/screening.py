@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_choice
+from skgof._base.checks import check_choice, warn
 from skgof._base.types import Array
 from skgof._inference.pvalues import PValues
 from skgof._inference.ranking import Ranking
@@ -111,6 +111,13 @@ class Screening:
 
     def select(self, rule: Rule, detected: bool = True, quiet: bool = False) -> SelectionResult:
         """Cut the ranking; without `detected` signal, keep as few as the rule allows."""
+        marginal = self.path is None and self.decorrelated_log_p is None
+        if rule.name == "fdr" and not marginal and not quiet:
+            warn(
+                "rule='fdr' controls the false discovery rate only with ranking='marginal'. The "
+                "other rankings also keep features that merely cancel the noise of real ones. "
+                "For a guarantee, use that ranking or screen_features."
+            )
         if self.path is not None:
             chosen = rule.select(self.ranking(), None, detected, quiet=quiet, cut=self.path.cut())
             return replace(chosen, threshold=self.threshold(chosen.support))

@@ -88,7 +88,7 @@ def screen_study_sets(
     if len(filled) == 0:
         raise ValueError("sets names only constant columns of X, so there is nothing to test.")
     sets = _Sets(X, views, [members[k] for k in filled], family)
-    draws = Draws.start(plain.design.shuffles, permutations)
+    draws = Draws.start(plain.design.shuffles, permutations, plain.permuted().task_entries)
     tests = permute_sets(sets.measure, len(filled), draws, max_permutations)
     peaks = _peaks(sets, tests.best_view)
 

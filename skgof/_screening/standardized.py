@@ -14,20 +14,16 @@ from skgof._scores.regression import adjusted_partition
 from skgof._scores.score import Score
 from skgof._scores.summaries import divide
 from skgof._screening.chunked import GATHERED_BYTES, ScoredOnDask
+from skgof._screening.clipping import clip_columns
+from skgof._screening.projection import reads_in_place, working_bytes
 from skgof._screening.repair import repaired
 from skgof._screening.scored import Scored
-from skgof._study.columns import TILE, Columns
+from skgof._study.columns import Columns, strips
 from skgof._study.design import Design
 from skgof._study.matrix import read_chunk
 from skgof._study.nuisance import Nuisance
 
 _MOST_BYTES, _SHARE_OF_X = 2**28, 1 / 16
-
-
-def strips(shape: tuple[int, int]) -> Iterator[slice]:
-    """Yield the columns of a dense matrix, as many at a time as stay in cache."""
-    width = max(2 * TILE // shape[0], 8)
-    return (slice(left, left + width) for left in range(0, shape[1], width))
 
 
 @dataclass(frozen=True)
@@ -47,11 +43,14 @@ class Standardized:
 
     @classmethod
     def of(cls, X: Matrix, design: Design, columns: Columns) -> "Standardized":
-        """Standardise the analysed rows of a matrix in memory."""
+        """Fill, clip and standardise the analysed rows of a matrix in memory."""
         base = repaired(X, design.nuisance, columns)
-        part = adjusted_partition(base, design, columns)
-        length = np.sqrt(part.explained + part.residual) * part.unit
-        return cls(base, divide(np.ones(1), length), design.nuisance)
+        if design.adjusted:  # clipping would bend the effect of a covariate, and so leave it in
+            part = adjusted_partition(base, design, columns)
+            lengths = np.sqrt(part.explained + part.residual) * part.unit
+        else:
+            base, lengths = clip_columns(base)
+        return cls(base, divide(np.ones(1), lengths), design.nuisance)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -65,8 +64,7 @@ class Standardized:
 
     def batches(self, vectors: Array) -> Iterator[Array]:
         """Yield so many rows at a time that their products take a small share of X's memory."""
-        nbytes = 4 * self.base.data.nbytes if sparse.issparse(self.base) else self.base.nbytes
-        budget = np.clip(_SHARE_OF_X * nbytes, self.fewest_bytes, _MOST_BYTES)
+        budget = np.clip(_SHARE_OF_X * working_bytes(self.base), self.fewest_bytes, _MOST_BYTES)
         size = max(int(budget / (np.dtype(self.precision).itemsize * max(self.shape))), 1)
         for start in range(0, len(vectors), size):
             yield vectors[start : start + size]
@@ -99,44 +97,47 @@ class Standardized:
 
     def gram(self) -> Array:
         """Return ``Z @ Z.T``, for few samples."""
-        if not isinstance(self.base, np.ndarray):
-            batches = self.batches(np.eye(self.shape[0]))
-            return np.vstack([self.combinations(self.products(rows)) for rows in batches])
+        if sparse.issparse(self.base):
+            return self._gram_by_products()
         gram = np.zeros((self.shape[0],) * 2)
         for part in strips(self.shape):
             columns = self.columns(part)
             gram += columns.T @ columns
         return gram
 
+    def _gram_by_products(self) -> Array:
+        batches = self.batches(np.eye(self.shape[0]))
+        return np.vstack([self.combinations(self.products(rows)) for rows in batches])
+
     def _operands(self) -> Iterator[tuple[slice, Matrix]]:
         """Yield `base` whole if a product can read it in place, else converted strip by strip."""
         base = self.base
-        if sparse.issparse(base) or (base.dtype == self.precision and base.flags.forc):
+        if sparse.issparse(base) or reads_in_place(base, self.precision):
             yield slice(None), base
         else:
             for part in strips(self.shape):
-                yield part, base[:, part].astype(self.precision)
+                yield part, base[:, part].astype(self.precision, copy=False)
 
 
 class StandardizedOnDask(Standardized):
-    """`base` is a lazy array of scaled columns, and Dask takes the products."""
+    """`base` is a lazy array of scaled columns, and Dask takes the products; `scale` is 0 or 1."""
 
     #: Each batch reads X again.
     fewest_bytes = GATHERED_BYTES
 
     def products(self, vectors: Array) -> Array:
         """Return ``vectors @ Z``."""
-        return self._contract(self.nuisance.remove(vectors), axis=0)
+        return self._contract(self.nuisance.remove(vectors), axis=0) * self.scale
 
     def combinations(self, coefficients: Array) -> Array:
         """Return ``coefficients @ Z.T``."""
-        return self.nuisance.remove(self._contract(coefficients, axis=1))
+        return self.nuisance.remove(self._contract(coefficients * self.scale, axis=1))
 
     def gram(self) -> Array:
         """Return ``Z @ Z.T``, for few samples."""
         if sparse.issparse(self.base._meta):
-            return super().gram()
-        return np.asarray((self.base @ self.base.T).compute())
+            return self._gram_by_products()
+        return np.asarray(((self.base * self.scale) @ self.base.T).compute())
 
     def _contract(self, vectors: Array, axis: int) -> Array:
         array = import_extra("dask.array", "dask", "A Dask array")
@@ -145,10 +146,12 @@ class StandardizedOnDask(Standardized):
         return np.asarray(array.tensordot(base, other, axes=1).compute()).T
 
 
-def _standardize_panel(panel: Any, score: Score, design: Design, nan_policy: str) -> Matrix:
+def _standardize_panel(
+    panel: Any, score: Score, design: Design, nan_policy: str, is_sparse: bool
+) -> Matrix:
     columns = Columns(range(panel.shape[1]), nan_policy)
     Z = Standardized.of(score.read(read_chunk(panel), design, columns), design, columns)
-    if sparse.issparse(Z.base):
+    if is_sparse:
         return sparse.csr_matrix(Z.base @ sparse.diags(Z.scale))
     return Z.columns(slice(None)).T
 
@@ -171,17 +174,33 @@ def standardize(scored: Scored) -> Standardized:
     """Return the features as the score saw them."""
     if isinstance(scored, ScoredOnDask):
         panels, design = scored.panels(), scored.design
-        is_sparse = sparse.issparse(panels._meta)
+        # Dask's own record of the chunks' type is often a guess.
+        check = import_extra("dask", "dask", "A Dask array").delayed(sparse.issparse)
+        is_sparse = check(scored.X.to_delayed()[0, 0]).compute()
         base = panels.map_blocks(
             partial(
                 _standardize_panel,
                 score=scored.score,
                 design=design,
                 nan_policy=scored.columns.nan_policy,
+                is_sparse=is_sparse,
             ),
             chunks=((design.n,), panels.chunks[1]),
             meta=sparse.csr_matrix((0, 0)) if is_sparse else np.empty((0, 0)),
         )
-        return StandardizedOnDask(base, scored.tests.tested * 1.0, design.nuisance)
+        return StandardizedOnDask(base, scored.tests.tested.astype(float), design.nuisance)
     Z = Standardized.of(scored.data, scored.design, scored.columns)
     return replace(Z, scale=np.where(scored.tests.tested, Z.scale, 0))
+
+
+def standardize_for_many_products(scored: Scored) -> Standardized:
+    """Do the same in memory, but form a dense Z in single precision, for quicker products."""
+    X, design = scored.data, scored.design
+    if sparse.issparse(X):
+        return standardize(scored)
+    base, varies = np.empty(X.shape, np.float32), scored.tests.tested.copy()
+    for part in strips(X.shape):
+        Z = Standardized.of(np.ascontiguousarray(X[:, part]), design, scored.columns[part])
+        base[:, part] = Z.columns(slice(None)).T
+        varies[part] &= Z.scale > 0
+    return Standardized(base, varies.astype(np.float32), design.nuisance, np.float32)

@@ -72,15 +72,13 @@ def whitening(Z: Standardized) -> Whitening:
     count = min(rank // 2, MAX_FACTORS)
     if count < 1:
         return Whitening(np.empty((0, n)), np.empty(0), np.empty(0))
-    if n > p:
-        values, vectors = _tall_spectrum(Z, count)
-    else:
-        values, vectors = _leading(Z.gram()) if n <= _FEW_SAMPLES else _wide_spectrum(Z, count)
-    count = min(count, int(np.count_nonzero(values > _NEGLIGIBLE * values[0])) - 1)
-    vectors = vectors[: max(count, 0)]
-    if n > p:
-        vectors = _on_samples(Z, vectors / np.sqrt(values[: len(vectors), None]))
-    leading, following = values[: len(vectors)], values[len(vectors)]
+    tall = n > p
+    values, vectors = _tall_spectrum(Z, count) if tall else _wide_spectrum(Z, count)
+    nonzero = values[values > _NEGLIGIBLE * values[0]][: count + 1]
+    leading, following = nonzero[:-1], nonzero[-1]
+    vectors = vectors[: len(leading)]
+    if tall:  # these eigenvectors run along the features
+        vectors = _on_samples(Z, vectors / np.sqrt(leading[:, None]))
     noise = _largest_noise(leading, n - Z.nuisance.rank, int(np.count_nonzero(Z.scale)))
     ratios = np.minimum(max(following, noise) / leading, 1)
     return Whitening(vectors, ratios, excess=1 - following / leading)
@@ -123,6 +121,8 @@ def _wide_spectrum(Z: Standardized, count: int) -> _Spectrum:
     def apply(vectors: Array) -> Array:
         return np.vstack([Z.combinations(Z.products(rows)) for rows in Z.batches(vectors)])
 
+    if Z.shape[0] <= _FEW_SAMPLES:
+        return _leading(Z.gram())
     start = np.random.default_rng(0).standard_normal((count + _SPARE_VECTORS, Z.shape[0]))
     return _iterate(apply, start)
 

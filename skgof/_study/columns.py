@@ -107,6 +107,12 @@ def power_of_two(size: Array) -> Array:
     return np.ldexp(1.0, np.minimum(np.frexp(size)[1], 1022))
 
 
+def strips(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Yield the columns of a dense matrix, as many at a time as stay in cache."""
+    width = max(2 * TILE // shape[0], 8)
+    return (slice(left, left + width) for left in range(0, shape[1], width))
+
+
 def take_columns(X: Matrix, indices: Array) -> Array:
     """Return a few columns as a dense array."""
     if not sparse.issparse(X):

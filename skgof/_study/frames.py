@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from skgof._base.checks import as_floats, warn
 from skgof._base.types import Array, Matrix
-from skgof._study.columns import Columns
+from skgof._study.columns import Columns, take_columns
 
 _NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 _MAX_DENSIFIED = 2 * 10**8
@@ -124,14 +125,16 @@ def refuse_text(cells: Array) -> None:
 
 def warn_of_row_numbers(X: Matrix, columns: Columns, sorted_by_target: bool) -> None:
     """Warn of a column that numbers the rows, as an index saved to a file does."""
-    n = X.shape[0]
-    if not columns.named or not isinstance(X, np.ndarray) or n < _FEWEST_COUNTED_ROWS:
+    n, in_memory = X.shape[0], isinstance(X, np.ndarray) or sparse.issparse(X)
+    if not columns.named or not in_memory or n < _FEWEST_COUNTED_ROWS:
         return
     # A saved index comes first or last. It is known by its name in any order of the rows.
     ends = {*range(min(X.shape[1], 3)), X.shape[1] - 1}
     suspects = {k for k in ends if _INDEX_NAME.fullmatch(str(columns.names[k]))}
-    suspects = {k for k in suspects if _are_identifiers(X[:, k] * 1.0)}
-    if sorted_by_target:
+    suspects = {
+        k for k in suspects if _are_identifiers(take_columns(X, np.array([k])).astype(float))
+    }
+    if sorted_by_target and isinstance(X, np.ndarray):
         with np.errstate(all="ignore"):
             steps = np.diff(X[:4].astype(float), axis=0)
             for k in np.flatnonzero((np.abs(steps) == 1).all(axis=0) & (np.ptp(steps, 0) == 0)):

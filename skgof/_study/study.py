@@ -12,7 +12,7 @@ from skgof._study.columns import Columns
 from skgof._study.frames import warn_of_row_numbers
 from skgof._study.matrix import Table
 from skgof._study.suspicious import warn_of_suspicious_values
-from skgof._study.target import Kind, Kinds, Target, read_target
+from skgof._study.target import Kind, Kinds, Target, read_target, refuse_transposed
 from skgof._study.variables import Variable, in_memory, read_variable, warn_of_row_order
 
 
@@ -59,6 +59,16 @@ def read_study(
     warn_of_row_order(table.row_labels, {"y": y, "covariates": covariates, "groups": groups})
     warn_of_row_numbers(table.X, table.columns, _is_sorted(target))
     return Study(table.X, table.columns, target, adjusted_for, subjects)
+
+
+def read_batch(table: Table, y: Any) -> Variable:
+    """Read the ``y`` of some rows, too few to say what kind it is."""
+    y = in_memory(y)
+    refuse_transposed(y, table.X.shape)
+    labels = read_variable("y", y, table.X.shape[0])
+    warn_of_row_order(table.row_labels, {"y": y})
+    warn_of_row_numbers(table.X, table.columns, _is_sorted(Target(labels, "classes")))
+    return labels
 
 
 def _is_sorted(target: Target) -> bool:

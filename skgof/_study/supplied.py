@@ -1,5 +1,6 @@
 """P-values that the user supplies in place of a study."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def read_pvalue_rows(X: Any, scale: str, nan_policy: str, column_is_a_set: bool)
 def read_feature_pvalues(pvalues: Any, table: Table, scale: str) -> PValues:
     """Read a p-value for each column of X."""
     n_rows, n_features = table.X.shape
-    pvalues = in_memory(pvalues)
+    pvalues = pd.Series(pvalues) if isinstance(pvalues, Mapping) else in_memory(pvalues)
     one_per_row = np.size(pvalues) == n_rows < n_features
     if not one_per_row:
         pvalues = align(pvalues, "pvalues", table.columns)

@@ -17,7 +17,7 @@ from skgof._study.outcomes import (
     warn_of_suspicious_outputs,
 )
 from skgof._study.suspicious import warn_of_suspicious_values
-from skgof._study.variables import Quantities, Variable, look_like_classes, read_variable
+from skgof._study.variables import Quantities, Variable, length_of, look_like_classes, read_variable
 
 #: "outputs" are several columns, tested jointly. Only a callable understands an "opaque" one.
 Kind: TypeAlias = Literal["classes", "numeric", "outputs", "survival", "opaque"]
@@ -82,7 +82,7 @@ class Target:
 
 def read_target(y: Any, shape: tuple[int, int], kinds: Kinds, expected: Kind | None) -> Target:
     """Read ``y`` for an X of this shape as one of `kinds`: if it can be, as the `expected` one."""
-    _refuse_transposed(y, shape)
+    refuse_transposed(y, shape)
     compound = as_compound(y)
     if compound is not None:
         return _read_compound(compound, shape[0], kinds, expected)
@@ -143,10 +143,9 @@ def _read_understood(y: Any, kinds: Kinds, expected: Kind | None) -> Target:
     return Target(Variable("y", codes, categorical=True), kind, y, numbers)
 
 
-def _refuse_transposed(y: Any, shape: tuple[int, int]) -> None:
-    length = len(y) if isinstance(y, list | tuple) else getattr(y, "shape", None)
-    length = length[0] if isinstance(length, tuple) and length else length
-    if isinstance(length, int) and length == shape[1] != shape[0]:
+def refuse_transposed(y: Any, shape: tuple[int, int]) -> None:
+    """Say so if ``y`` fits the columns of an X of this shape, and not its rows."""
+    if length_of(y) == shape[1] != shape[0]:
         raise ValueError(
             f"y must hold one value for each of the {shape[0]} rows of X, but has one for each "
             f"of its {shape[1]} columns: inconsistent numbers of samples. If the features are "

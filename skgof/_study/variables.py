@@ -52,6 +52,10 @@ class Variable:
         """Return the values in a container that keeps their type."""
         return pd.Categorical(self.values) if self.categorical else self.values
 
+    def as_checked(self) -> Any:
+        """Return the same, with labels as categories, which are not checked again."""
+        return self.values if self.numeric else pd.Categorical(self.values)
+
 
 def in_memory(value: Any) -> Any:
     """Return a small argument in pandas or NumPy, with its categorical types."""
@@ -65,6 +69,14 @@ def in_memory(value: Any) -> Any:
         values = value.to_numpy()
         return pd.Categorical(values) if _is_categorical(value) else values
     return value
+
+
+def length_of(value: Any) -> int | None:
+    """Return the number of rows of a list, an array or a table; None for anything else."""
+    if isinstance(value, list | tuple):
+        return len(value)
+    shape = getattr(value, "shape", ())
+    return shape[0] if shape else None
 
 
 def _is_categorical(column: Any) -> bool:

@@ -50,9 +50,7 @@ def test_against_refitting_a_ridge_for_every_candidate(shape, kind):
     data, age = factor_model(rng, n, p) ** 3, rng.normal(size=n)
     y = np.arange(n) % 4 % 3 if kind == "classes" else rng.normal(size=n)
     null = np.c_[np.ones(n), age] if kind == "adjusted" else np.ones((n, 1))
-    Z = slow.standardized(data, null)
-    if kind != "adjusted":
-        Z = slow.standardized(np.clip(Z * np.sqrt(n), -2.5, 2.5), null)
+    Z = slow.prepared(data, null)
     values, vectors = linalg.eigh(slow.whitening_matrix(Z, null.shape[1]))
     half = vectors * np.sqrt(values) @ vectors.T
     A, target = half @ Z, np.eye(3)[y] if kind == "classes" else y[:, None]
@@ -83,7 +81,7 @@ def test_the_list_stops_by_itself_and_longer_ones_extend_it(monkeypatch):
     assert_array_equal(np.sort(selector.ranking_), np.arange(1, 201))
     assert_array_equal(panel(60).fit(X, Y).ranking_ <= selector.n_selected_, selector.support_)
     monkeypatch.setattr(conditional, "LONGEST_PATH", 3)
-    assert panel(60).fit(X, Y).n_selected_ == 60
+    assert len(set(panel(60).fit(np.c_[X, -X], Y).get_support(indices=True) % 200)) == 60
 
 
 def test_a_factor_that_hides_signal_from_the_marginal_cut_does_not_end_the_list():

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse, stats
+from scipy.special import expit, logit
 from sklearn.feature_selection import f_classif
 
 from skgof import CsCsHMDetector, SparseSignalSelector, select_features
@@ -36,14 +37,15 @@ def test_against_a_whitening_matrix(shape, target, adjusted):
     X, age = factor_model(rng, n, p), rng.normal(size=(n, 1))
     y = X[:, 0] + X[:, 1] if target == "numeric" else np.arange(n) % (2 + (target == "three"))
     null = np.c_[np.ones(n), age] if adjusted else np.ones((n, 1))
-    Z = slow.standardized(X, null)
+    Z = slow.prepared(X, null)
     Y = slow.standardized(
         y[:, None] if target == "numeric" else np.eye(y.max() + 1)[y][:, 1:], null
     )
     W = slow.whitening_matrix(Z, null.shape[1])
     r2, q, df = slow.squared_cosines(Z, Y, W), Y.shape[1], n - null.shape[1]
     law, before = stats.beta(q / 2, (df - q) / 2), slow.squared_cosines(Z, Y, np.eye(n))
-    r2 *= max(min(law.median(), np.median(before)) / np.median(r2), 1)
+    lift = max(logit(min(law.median(), np.median(before))) - logit(np.median(r2)), 0)
+    r2 = expit(logit(r2) + lift)
     found = decorrelated(X, y, covariates=age if adjusted else None)
     assert_allclose(found, law.sf(r2), rtol=1e-6)
 
@@ -52,10 +54,10 @@ def test_whitening_is_generalised_least_squares():
     """Outside values: statsmodels' GLS of a feature on y, under the levelled covariance."""
     rng = np.random.default_rng(1)
     X, y = factor_model(rng, 30, 200), rng.normal(size=30)
-    Z = slow.standardized(X, np.ones((30, 1)))
+    Z = slow.prepared(X, np.ones((30, 1)))
     covariance = linalg.inv(np.linalg.matrix_power(slow.whitening_matrix(Z), 2))
-    t = [sm.GLS(x, sm.add_constant(y), sigma=covariance).fit().tvalues[1] for x in X.T]
-    found, expected = stats.beta(0.5, 14).isf(decorrelated(X, y)), 1 / (1 + 28 / np.square(t))
+    t = [sm.GLS(x, sm.add_constant(y), sigma=covariance).fit().tvalues[1] for x in Z.T]
+    found, expected = stats.f(1, 28).isf(decorrelated(X, y)), np.square(t)
     assert_allclose(found / expected, np.median(found / expected), rtol=1e-5)
 
 
@@ -63,7 +65,7 @@ def test_many_samples_find_nearly_the_same_factors():
     rng = np.random.default_rng(0)
     for n, p in (520, 600), (600, 300):
         X, y = factor_model(rng, n, p), np.arange(n) % 2
-        Z, Y = (slow.standardized(a, np.ones((n, 1))) for a in (X, y[:, None]))
+        Z, Y = (slow.prepared(a, np.ones((n, 1))) for a in (X, y[:, None]))
         exact = slow.squared_cosines(Z, Y, slow.whitening_matrix(Z))
         found = stats.beta(0.5, n / 2 - 1).isf(decorrelated(X, y))
         assert np.corrcoef(found, exact)[0, 1] > 0.97
@@ -71,12 +73,13 @@ def test_many_samples_find_nearly_the_same_factors():
 
 def test_independent_features_are_left_as_they_are():
     X, y = make_rare_weak_classification(50, 1000, n_informative=0, random_state=1)
+    X = stats.norm.cdf(X)  # nothing to clip
     assert_allclose(np.log(decorrelated(X, y)), np.log(f_classif(X, y)[1]), atol=0.05)
 
 
 def test_batched_draws_equal_a_loop():
     X, y = factor_model(np.random.default_rng(0), 24, 150), np.arange(24) % 3
-    Z = slow.standardized(X, np.ones((24, 1)))
+    Z = slow.prepared(X, np.ones((24, 1)))
     W, (values, vectors), draws = slow.whitening_matrix(Z), linalg.eigh(Z @ Z.T), []
     excess = 1 - values[-12] / values[-11:]
     for order in next(Shuffles(np.zeros(24, int)).orders(39, 40, np.random.default_rng(0))).rows:
@@ -92,7 +95,7 @@ def test_batched_draws_equal_a_loop():
         }
         draws.append([statistics[member.name] for member in MEMBERS])
     own = stats.rankdata(-np.round(draws, 9), "max", axis=0) / 40
-    ranked = [(min(row / [1, 1, 1, 1, 4]), row.prod()) for row in own]
+    ranked = [(min(row / [2, 1, 1, 4, 4]), row.prod()) for row in own]
     found = detector().fit(X, y)
     assert_allclose(list(found.test_pvalues_.values()), own[0])
     assert found.pvalue_ == np.mean([key <= ranked[0] for key in ranked])
@@ -137,7 +140,9 @@ FORMS = {
     "csr": sparse.csr_array,
     "csc": sparse.csc_matrix,
     "dask": lambda X: da.from_array(X, (25, 30)),
-    "sparse dask": lambda X: da.from_array(X, (25, 30)).map_blocks(sparse.csr_matrix),
+    "sparse dask": lambda X: da.from_array(X, (25, 30)).map_blocks(
+        sparse.coo_matrix, meta=np.empty((0, 0))
+    ),
 }
 
 
@@ -148,6 +153,7 @@ def test_every_form_of_x_gives_the_same(form, case):
     X, y = np.round(factor_model(np.random.default_rng(0), n, p) * 8), np.arange(n) % 3
     X = X * (X > 0)
     X[:, 0], X[:, 1], X[::5, 2], X[:, 3] = 0.5, X[:, 1] + 2**22, np.nan, np.nan
+    X[y > 0, 4] = np.nan
     design = {"groups": np.arange(n) // 6, "covariates": X[:, 9]} if case == "design" else {}
     options = {"score_func": "rank" if case == "ranks" else "auto", "nan_policy": "omit"}
     data = FORMS[form](X)
@@ -178,6 +184,20 @@ def test_the_ranking_is_the_usual_cut_of_the_detectors_pvalues():
     assert_allclose(table[["pvalue", "decorrelated_pvalue"]].T, [f_classif(X, y)[1], p])
     assert selector.threshold_ == p[selector.support_].max()
     assert selector.selection_curve()["selected"].sum() == selector.n_selected_
+
+
+def test_strong_shared_signal_keeps_its_order():
+    X, y = np.random.default_rng(0).normal(size=(60, 1000)), np.arange(60) % 2
+    X[:, :100] += 3 * y[:, None]
+    selector = SparseSignalSelector(ranking="decorrelated", max_features=20).fit(X, y)
+    assert selector.n_selected_ == selector.support_[:100].sum() == 20
+
+
+@pytest.mark.parametrize("ranking", ["decorrelated", "conditional"])
+def test_only_the_marginal_ranking_controls_the_fdr(ranking):
+    X, y = make_rare_weak_classification(40, 100, effect_size=3, random_state=0)
+    with pytest.warns(UserWarning, match="controls the false discovery rate only"):
+        SparseSignalSelector(ranking=ranking, rule="fdr").fit(X, y)
 
 
 def test_constant_columns_alone():

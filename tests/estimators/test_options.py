@@ -4,11 +4,13 @@ import pickle
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy import sparse
 from sklearn import config_context
+from sklearn.ensemble import AdaBoostClassifier
 from sklearn.feature_selection import RFECV, f_classif
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import accuracy_score, make_scorer
@@ -155,3 +157,21 @@ def test_many_classes_on_sparse_data_pickle_small_and_continue():
     assert len(stored) < 0.2 * 8 * 100 * 5000
     continued = pickle.loads(stored).partial_fit(data[800:], y[800:])
     assert_allclose(continued.pvalues_, SparseSignalSelector().fit(data, y).pvalues_)
+
+
+def test_a_model_without_routing_support():
+    with config_context(enable_metadata_routing=True):
+        selector = SparseSignalSelectorCV(AdaBoostClassifier(n_estimators=2), cv=2)
+        assert make_pipeline(selector, LogisticRegression()).fit(X, Y).score(X, Y) > 0.7
+
+
+def test_labelled_weights_in_another_order():
+    selector = SparseSignalSelectorCV(LogisticRegression(), cv=2)
+    with pytest.warns(UserWarning, match="sample_weight is matched to the rows of X by position"):
+        selector.fit(pd.DataFrame(X), Y, sample_weight=pd.Series(WEIGHTS)[::-1])
+
+
+def test_a_subclass_may_have_a_ranking_of_its_own():
+    selector = SparseSignalSelector().fit(X, Y)
+    selector.ranking_ = "mine"
+    assert pickle.loads(pickle.dumps(selector)).ranking_ == "mine"

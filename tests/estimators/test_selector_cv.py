@@ -6,6 +6,7 @@ from scipy import sparse
 from sklearn.feature_selection import SelectKBest, f_classif
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
@@ -111,3 +112,9 @@ def test_shuffled_labels_stay_at_chance(model):
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         SparseSignalSelectorCV(**{"estimator": MODEL} | options).fit(X, Y)
+
+
+def test_a_multilabel_classifier():
+    labels = np.c_[Y, X[:, 0] > 0]
+    selector = SparseSignalSelectorCV(OneVsRestClassifier(MODEL), cv=2, max_features=16)
+    assert selector.fit(X, labels).support_[0]

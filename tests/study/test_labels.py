@@ -218,3 +218,10 @@ def test_many_levels_equal_their_indicators():
             skgof.anova_scores(data, y, covariates=as_factors, nan_policy="omit"),
             skgof.anova_scores(data, y, covariates=as_numbers, nan_policy="omit"),
         )
+
+
+def test_resamples_do_not_judge_the_covariates_again():
+    pairs, y = (np.arange(24) // 2).astype(str), np.arange(24) % 2
+    options = {"n_resamples": 3, "sample_fraction": 0.8, "random_state": 0}
+    table = selection_frequency(SparseSignalSelector(), X[:24], y, covariates=pairs, **options)
+    assert table["count"].iloc[0] == 3

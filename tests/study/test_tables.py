@@ -109,9 +109,10 @@ def test_sparse_chunks_in_any_format(form, name):
     assert_array_equal(selector.transform(lazy).compute().toarray(), X[:, [1]])
 
 
-def test_genes_in_rows():
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+def test_genes_in_rows(method):
     with pytest.raises(ValueError, match=r"transpose, X\.T"):
-        SparseSignalSelector().fit(X.T, Y)
+        getattr(SparseSignalSelector(), method)(X.T, Y)
 
 
 @pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame, np.array, list])
@@ -131,9 +132,10 @@ def test_a_text_cell_is_shown(container):
         ("index", np.arange(20) ** 2),
     ],
 )
-def test_row_numbers_as_a_feature(name, values):
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+def test_row_numbers_as_a_feature(name, values, method):
     with pytest.warns(UserWarning, match=f"'{name}' of X looks like row numbers"):
-        SparseSignalSelector().fit(FRAME.assign(**{name: values}), Y)
+        getattr(SparseSignalSelector(), method)(FRAME.assign(**{name: values}), Y)
 
 
 def test_integer_column_names():
