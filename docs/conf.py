@@ -19,6 +19,7 @@ exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
 default_role = "py:obj"
 myst_heading_anchors = 3
+smartquotes = False  # quotes in docstrings are Python's
 
 html_theme = "pydata_sphinx_theme"
 html_title = "skgof"
@@ -27,7 +28,8 @@ html_css_files = ["skgof.css"]
 html_show_sourcelink = False
 html_theme_options = {
     "navbar_align": "left",
-    "secondary_sidebar_items": ["page-toc"],
+    # Code and tables need the width. Only an API page lists its contents, which are methods.
+    "secondary_sidebar_items": {"generated/*": ["page-toc"]},
 }
 # These have no pages beneath or beside them to list.
 html_sidebars: dict[str, list[str]] = {"index": [], "contributing": []}

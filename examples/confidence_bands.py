@@ -31,7 +31,7 @@ right.set_title('method="exact"')
 
 # %%
 # The bands differ in the tails. At the smallest observation the CsCsHM band is about a
-# third as wide as Kolmogorov and Smirnov's, and in the middle it is at most a tenth wider.
+# third as wide as Kolmogorov and Smirnov's, and in the middle it is a little wider.
 # Eicker and Jaeschke's is narrower still at the ends, and pays far more in the middle.
 
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")

@@ -53,7 +53,7 @@ for method, pvalues in results.items():
     right.step(np.r_[0, np.sort(pvalues)], shares, where="post", label=method)
 right.plot([0, 1], [0, 1], color="0.5", ls=":", label="the most allowed")
 
-right.text(0.99, 0.76, "no excess:\np = 1", ha="right", fontsize="small")
+right.text(0.99, 0.73, "p = 1", ha="right", fontsize="small")
 right.set(xlabel="Significance level", ylabel="Share of false alarms")
 right.legend(loc="upper left")
 

@@ -4,7 +4,7 @@ A panel against the top list
 
 The best features by F often say the same thing. ``ranking="conditional"`` builds a panel
 of features that add to each other. It does not always predict better, so here are a study
-where it does and one where it does not.
+where it does and one where it makes little difference.
 
 scikit-learn ships both: the handwritten digits of Alpaydin and Kaynak, and the Wisconsin
 breast tumours of Wolberg, Street and Mangasarian.
@@ -47,13 +47,13 @@ for ax, (title, (X, y)) in zip(axes, studies.items(), strict=True):
         errors = [error(X, y, ranking, size) for size in sizes]
         ax.plot(sizes, errors, marker="o", label=label)
     ax.set(title=title, xlabel="Features kept", ylabel="Balanced error", xticks=sizes)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
     ax.legend(loc="lower left")
 
 # %%
-# Ten digits differ in many ways, and a panel covers more of them. For the tumours the top
-# list is as good or better. Cross-validate both on your own data; :doc:`/performance`
-# compares them on studies with thousands of features.
+# Ten digits differ in many ways, and a panel covers more of them. For the tumours the two
+# are about level, and on other data a small panel can lose. Cross-validate both on your own;
+# :doc:`/performance` compares them on studies with thousands of features.
 #
 # These are the first eight pixels of each ranking, on the mean digit.
 

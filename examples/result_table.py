@@ -36,5 +36,9 @@ print(f"Variants below 5e-8: {(table['LOG10P'] > -np.log10(5e-8)).sum()}")
 chosen = select_features(table["LOG10P"], rule="fdr", fdr=0.2, **options)
 print(table[chosen.support].nlargest(5, "LOG10P"))
 
+# %%
+# No variant stands out by itself, as the smallest p-values lie inside the band. The evidence
+# is that there are slightly too many moderately small ones.
+
 QQDisplay.from_pvalues(table["LOG10P"], **options)
 plt.show()
