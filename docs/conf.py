@@ -34,7 +34,12 @@ html_theme_options = {
 # These have no pages beneath or beside them to list.
 html_sidebars: dict[str, list[str]] = {"index": [], "contributing": []}
 
-autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"}
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseEstimator",
+    "exclude-members": "get_metadata_routing",
+}
+toc_object_entries_show_parents = "hide"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
@@ -74,6 +79,13 @@ def keep_foreign_reference_as_text(app, env, node, text):
     return text if node["refdomain"] == "std" and node["refdoc"].startswith("generated/") else None
 
 
+def hide_constructor_of_result(app, what, name, obj, options, signature, returns):
+    """Results are only read, and their constructors are not public."""
+    is_result = what == "class" and name.endswith(("Result", ".Findings", ".ConfidenceBand"))
+    return ("", None) if is_result else None
+
+
 def setup(app):
-    """Register the handler."""
+    """Register the handlers."""
+    app.connect("autodoc-process-signature", hide_constructor_of_result, priority=400)
     app.connect("missing-reference", keep_foreign_reference_as_text)

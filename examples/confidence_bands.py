@@ -18,8 +18,8 @@ from skgof.plot import ConfidenceBandDisplay
 x = np.sort(np.random.default_rng(0).standard_normal(200))
 
 # %%
-# This is Figure 1 of Stepanova and Pavlenko. With the published constants two of the three
-# bands cover less than the 95% that they promise. The default calibrates them exactly.
+# This redraws Figure 1 of Stepanova and Pavlenko. With the published constants two of the
+# three bands cover less than the 95% that they promise. The default calibrates them exactly.
 
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), sharey=True, layout="constrained")
 for ax in left, right:

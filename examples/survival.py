@@ -5,7 +5,7 @@ Screen genes against survival
 Which of 76 genes predict distant metastasis in breast cancer? The 198 patients are those
 of Desmedt et al. (2007), GEO series GSE7390. For most of them the time is censored.
 
-Needs ``pip install matplotlib scikit-survival``, which ships the data.
+Needs ``pip install matplotlib scikit-survival``; scikit-survival ships the data.
 """
 
 import matplotlib.pyplot as plt
