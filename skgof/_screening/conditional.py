@@ -5,6 +5,7 @@ one step of a Cholesky factorisation, which costs one product with X.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,9 +27,10 @@ from skgof._screening.whitening import Whitening, whitening
 from skgof._study.design import Design
 from skgof._study.nuisance import indicators
 
-#: The ridge penalty on features of length 1. So strong a penalty lets no feature explain more
-#: than a tenth of the target, and the panel averages many where least squares would trust few.
-PENALTY = 10.0
+#: The ridge penalty weighs as much as this many samples, within these multiples of a
+#: feature's sum of squares. On few samples no feature may then explain over a tenth of the
+#: target, and a panel averages many. On more, the data say which features repeat each other.
+PENALTY_IN_SAMPLES, PENALTY_RANGE = 1000, (1, 10)
 #: The list stops once it explains this share of what all features do.
 ENOUGH = 0.8
 #: Where the rule's cut is only the end of its range, the list may grow to a third of that,
@@ -86,6 +88,10 @@ class _Features:
         scale = divide(Z.scale, np.sqrt(half.squared_lengths(Z))).astype(Z.precision)
         return cls(replace(Z, scale=scale), half)
 
+    @cached_property
+    def penalty(self) -> float:
+        return float(np.clip(PENALTY_IN_SAMPLES / self.Z.shape[0], *PENALTY_RANGE))
+
     def products(self, vectors: Array) -> Array:
         return self.Z.products(self.whitening.apply(vectors))
 
@@ -109,8 +115,8 @@ class _Candidates:
 
     def gains(self) -> Array:
         """Return what each feature would add; -1 if it is not available."""
-        added = np.einsum("kj,kj->j", self.covariances, self.covariances) / (PENALTY + self.lengths)
-        return np.where(self.available, added, -1)
+        squares = np.einsum("kj,kj->j", self.covariances, self.covariances)
+        return np.where(self.available, squares / (self.features.penalty + self.lengths), -1)
 
     def take(self, pool: Array) -> "_Candidates":
         features = replace(self.features, Z=self.features.Z.take(pool))
@@ -131,8 +137,8 @@ class _Candidates:
         overlaps = self.features.products(steps)
         self.covariances -= (target @ steps.T).astype(overlaps.dtype) @ overlaps
         for squares, length in zip(np.square(overlaps, out=overlaps), chosen_lengths, strict=True):
-            # A step is what was left of its feature, over sqrt(PENALTY + length).
-            squared_step = length / (PENALTY + length)
+            # A step is what was left of its feature, over sqrt(penalty + length).
+            squared_step = length / (self.features.penalty + length)
             is_copy = squares >= _COPY * squared_step * self.lengths
             self.available &= ~is_copy
             self.lengths -= squares
@@ -184,7 +190,8 @@ class _Search:
         best = int(gains.argmax())
         length, earlier = float(candidates.lengths[best]), self._steps[:size]
         column = candidates.features.column(best).astype(earlier.dtype)
-        self._steps[size] = (column - (earlier @ column) @ earlier) / np.sqrt(PENALTY + length)
+        left = column - (earlier @ column) @ earlier
+        self._steps[size] = left / np.sqrt(candidates.features.penalty + length)
         candidates.update(self._steps[size : size + 1], self.target, [length])
         candidates.available[best] = False
         self.order.append(int(names[best]))
@@ -197,7 +204,7 @@ def _explained_by_all(features: _Features, target: Array) -> float:
     residual, direction = target.copy(), target.copy()
     explained = squares = float((target**2).sum())
     for _ in range(_MOST_ITERATIONS):
-        image = direction + features.combinations(features.products(direction)) / PENALTY
+        image = direction + features.combinations(features.products(direction)) / features.penalty
         step = squares / float((direction * image).sum())
         explained -= step * squares
         residual -= step * image

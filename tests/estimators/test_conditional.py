@@ -38,12 +38,13 @@ def panel(k, score_func="auto", **options):
 
 def explained(A, target):
     """What scikit-learn's ridge regression explains, net of its penalty."""
-    ridge = Ridge(alpha=10, fit_intercept=False).fit(A, target)
+    penalty = min(10, 1000 / len(A))
+    ridge = Ridge(alpha=penalty, fit_intercept=False).fit(A, target)
     left = np.sum((target - ridge.predict(A).reshape(target.shape)) ** 2)
-    return np.sum(target**2) - left - 10 * np.sum(ridge.coef_**2)
+    return np.sum(target**2) - left - penalty * np.sum(ridge.coef_**2)
 
 
-@pytest.mark.parametrize("shape", [(24, 30), (60, 10)])
+@pytest.mark.parametrize("shape", [(24, 30), (250, 10)])
 @pytest.mark.parametrize("kind", ["classes", "numeric", "adjusted"])
 def test_against_refitting_a_ridge_for_every_candidate(shape, kind):
     rng, (n, p) = np.random.default_rng(0), shape
