@@ -123,7 +123,7 @@ class SparseSignalSelector(RankedSelector):
         The height of the `selection_curve` at the rule's own cut.
     at_limit_ : bool
         Whether the cut sits at the end of the search range, so that `alpha0`, not the
-        data, set the size. `SparseSignalSelectorCV` is then the better tool.
+        data, set the size. Try the conditional ranking, or `SparseSignalSelectorCV`.
     score_func_ : str or callable
         The score used: what "auto" chose, or "precomputed".
     detector_ : CsCsHMDetector
