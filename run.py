@@ -27,6 +27,8 @@ def main(task: str = "", *arguments: str) -> int:
     print(f"Installing skgof[{extra}]", flush=True)
     python = str(scripts / "python")
     install = [python, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"]
+    if task == "test":  # the tests run in two processes, whose threads would only compete
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
     return subprocess.call(install, cwd=ROOT) or subprocess.call(
         [python, *command, *arguments], cwd=ROOT, env=os.environ | OFF_SCREEN
     )

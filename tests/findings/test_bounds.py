@@ -127,6 +127,7 @@ def test_ways_to_choose_features(features, expected):
     assert screen_pvalues(NAMED).true_discoveries(features) == expected
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_a_sorted_table_still_means_the_same_features():
     findings = screen_pvalues([0.9, 0.5, 1e-9])
     findings.table.sort_values("pvalue", inplace=True)
