@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import load_studies, print_table
 from scipy import stats
-from studies import load_studies, print_table
 
 from skgof import CsCsHMDetector, screen_features, screen_pvalues, screen_sets
 

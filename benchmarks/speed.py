@@ -1,6 +1,6 @@
 """Time skgof beside its peers in one run: ``python benchmarks/speed.py``.
 
-Each figure is the best of several calls. skgof caches no results, so every call is cold.
+Each figure is the best of several calls. skgof caches no results, only tables of the F law.
 """
 
 import argparse

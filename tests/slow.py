@@ -13,10 +13,10 @@ def sd(u):
     return np.sqrt(u * (1 - u))
 
 
-def supremum(sample, q=efkp, interval=(0, 1), alternative="greater", empirical=False):
+def supremum(sample, q=efkp, interval=(0, 1), alternative="greater", empirical=False, grid=20_001):
     """Search a fine grid, and both sides of every jump."""
     a, b = max(interval[0], 1e-300), min(interval[1], 1 - 1e-16)
-    u = np.r_[np.linspace(a, b, 20_001), sample, np.nextafter(sample, 0)]
+    u = np.r_[np.linspace(a, b, grid), sample, np.nextafter(sample, 0)]
     u = u[(u >= a) & (u <= b)]
     ecdf = np.searchsorted(np.sort(sample), u, "right") / len(sample)
     inner = (ecdf > 0) & (ecdf < 1)

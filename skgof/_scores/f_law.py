@@ -1,6 +1,6 @@
 """From sums of squares to F statistics and their log p-values."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -20,6 +20,14 @@ _BAND_END, _MOST_DF1, _FEWEST_DF2 = 8, 8, 8
 _BAND_DENSITY, _BAND_TERMS = 96, 9
 
 
+@lru_cache(maxsize=16)
+def _tail_table(df1: float, df2: float) -> Array:
+    """Return the cubic pieces of `FTail`, which folds and resamples of one size share."""
+    steps = np.arange(_TABLE_END * _TABLE_DENSITY + 8)
+    log_unexplained = -((steps / _TABLE_DENSITY) ** 2) / df2
+    return CubicSpline(steps, log_beta_cdf(df2 / 2, df1 / 2, log_unexplained)).c
+
+
 class FTail:
     """The log tail of one F law, quick on millions of values.
 
@@ -30,22 +38,14 @@ class FTail:
     def __init__(self, df1: float, df2: float) -> None:
         self.df1, self.df2 = df1, df2
 
-    def _direct(self, log_unexplained: Array) -> Array:
-        return log_beta_cdf(self.df2 / 2, self.df1 / 2, log_unexplained)
-
-    @cached_property
-    def _table(self) -> Array:
-        steps = np.arange(_TABLE_END * _TABLE_DENSITY + 8)
-        return CubicSpline(steps, self._direct(-((steps / _TABLE_DENSITY) ** 2) / self.df2)).c
-
     def __call__(self, log_unexplained: Array) -> Array:
         """Return the log p-values, given ``log(1 - r^2)``."""
         place = np.sqrt(log_unexplained * (-self.df2 * _TABLE_DENSITY**2))
         beyond = place > _TABLE_END * _TABLE_DENSITY
         place[beyond] = 0
-        result = _read_table(self._table, place)
+        result = _read_table(_tail_table(self.df1, self.df2), place)
         if beyond.any():
-            result[beyond] = self._direct(log_unexplained[beyond])
+            result[beyond] = log_beta_cdf(self.df2 / 2, self.df1 / 2, log_unexplained[beyond])
         return np.minimum(result, 0, out=result)
 
 

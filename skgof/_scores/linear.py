@@ -22,7 +22,6 @@ _WORTH_A_TABLE = 8_000
 
 def f_test(summary: Partitionable) -> FeatureTests:
     """Test what the target explains of each column."""
-    tails: dict[tuple[float, float], FTail] = {}
 
     def test(chunk: Partitionable) -> FeatureTests:
         part = chunk.partition()
@@ -30,8 +29,7 @@ def f_test(summary: Partitionable) -> FeatureTests:
         df = float(df1[0]), float(df2[0])
         if summary.width < _WORTH_A_TABLE or min(df) < 1 or np.ptp(df1) or np.ptp(df2):
             return f_tests(ratio, df1, df2, tested)
-        tail = tails.setdefault(df, FTail(*df))
-        return FeatureTests(ratio * (df[1] / df[0]), tail(-np.log1p(ratio)), tested)
+        return FeatureTests(ratio * (df[1] / df[0]), FTail(*df)(-np.log1p(ratio)), tested)
 
     return summary.map(test)
 

@@ -39,9 +39,10 @@ def test_a_supremum_between_the_observations():
 def test_the_law_in_simulation(alternative, standardize, n, interval):
     law = null_distribution(n, alternative=alternative, interval=interval, standardize=standardize)
     samples = np.random.default_rng(0).random((1500, n))
+    # This weight peaks at a jump or at an end, so a coarse grid loses nothing.
     values = np.array(
         [
-            slow.supremum(u, slow.efkp, interval, alternative, standardize == "empirical")
+            slow.supremum(u, slow.efkp, interval, alternative, standardize == "empirical", grid=51)
             for u in samples
         ]
     )
