@@ -8,7 +8,7 @@ from sklearn import config_context
 from sklearn.base import clone
 
 from skgof._base.types import Array, Matrix
-from skgof._estimators.routing import Routed, take_arguments
+from skgof._estimators.routing import Routed, call_scorer, take_arguments
 from skgof._inference.selection import Rule
 from skgof._scores.score import Score
 from skgof._screening.screening import Screening, rank_features, score_study
@@ -69,8 +69,9 @@ class FoldJudge:
             for kept in panels:
                 if kept.tobytes() not in scores:
                     model = clone(self.estimator).fit(training.X[:, kept], y_train, **fit_params)
-                    score = self.scorer(model, testing.X[:, kept], y_test, **score_params)
-                    scores[kept.tobytes()] = float(score)
+                    scores[kept.tobytes()] = call_scorer(
+                        self.scorer, model, testing.X[:, kept], y_test, score_params
+                    )
         return [scores[kept.tobytes()] for kept in panels]
 
     def _panels(self, screening: Screening) -> list[Array]:

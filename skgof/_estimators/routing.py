@@ -1,6 +1,5 @@
 """Handing per-row arguments, such as weights, on to the models inside a resampling."""
 
-import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,17 +61,19 @@ def _only_requested(routing: Any) -> Any:
     return routing
 
 
+def _from_fit(callee: str) -> MethodMapping:
+    # A Pipeline calls fit_transform, which older scikit-learn does not trace back to fit.
+    return (
+        MethodMapping().add(caller="fit", callee=callee).add(caller="fit_transform", callee=callee)
+    )
+
+
 def model_router(owner: Any, model: Any, scorer: Any) -> MetadataRouter:
     """Return the routing of a meta-estimator whose ``fit`` fits and scores a model."""
     router = MetadataRouter(owner=type(owner).__name__).add_self_request(owner)
-    router.add(
-        estimator=_only_requested(_routing_of(model)),
-        method_mapping=MethodMapping().add(caller="fit", callee="fit"),
-    )
-    return router.add(
-        scorer=_only_requested(_routing_of(scorer)),
-        method_mapping=MethodMapping().add(caller="fit", callee="score"),
-    )
+    router.add(estimator=_only_requested(_routing_of(model)), method_mapping=_from_fit("fit"))
+    router.add(scorer=_only_requested(_routing_of(scorer)), method_mapping=_from_fit("score"))
+    return router
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,8 @@ class Routed:
 def route(owner: Any, scorer: Any, params: dict[str, Any], own: dict[str, Any]) -> Routed:
     """Share out `params`, and those of the owner's `own` arguments that are requested inside.
 
-    Without metadata routing, all `params` go to the model. A scorer that can take weights, and
-    has not declined them, gets the model's.
+    Without metadata routing, all `params` go to the model. A scorer that has not declined
+    weights is offered the model's.
     """
     fit, score = params, {}
     if _routing_enabled():
@@ -95,18 +96,27 @@ def route(owner: Any, scorer: Any, params: dict[str, Any], own: dict[str, Any]) 
         wanted = _routing_of(owner.estimator).consumes("fit", given)
         routed = process_routing(owner, "fit", **params, **{name: given[name] for name in wanted})
         fit, score = dict(routed.estimator.fit), dict(routed.scorer.score)
-    if "sample_weight" in fit and "sample_weight" not in score and _takes_weights(scorer):
+    if "sample_weight" in fit and "sample_weight" not in score and not _declines_weights(scorer):
         score["sample_weight"] = fit["sample_weight"]
     return Routed(fit, score)
 
 
-def _takes_weights(scorer: Any) -> bool:
-    if not hasattr(scorer, "get_metadata_routing"):
-        return "sample_weight" in inspect.signature(scorer).parameters
+def _declines_weights(scorer: Any) -> bool:
     routing = _routing_of(scorer)
-    if isinstance(routing, MetadataRouter):
-        return False
-    return routing.score.requests.get("sample_weight", False) in (None, True)
+    if isinstance(routing, MetadataRouter):  # a Pipeline's own score, which does its own routing
+        return _routing_enabled()
+    return routing.score.requests.get("sample_weight") is False
+
+
+def call_scorer(scorer: Any, model: Any, X: Any, y: Any, params: dict[str, Any]) -> float:
+    """Score a model; without weights if the metric takes none, which only calling it shows."""
+    try:
+        return float(scorer(model, X, y, **params))
+    except TypeError as error:
+        if "sample_weight" not in params or "'sample_weight'" not in str(error):
+            raise
+    others = {name: value for name, value in params.items() if name != "sample_weight"}
+    return float(scorer(model, X, y, **others))
 
 
 def takes_groups(selector: Any) -> bool:

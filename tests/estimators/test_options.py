@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn import config_context
 from sklearn.ensemble import AdaBoostClassifier
 from sklearn.feature_selection import RFECV, f_classif
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import accuracy_score, make_scorer
 from sklearn.model_selection import GroupKFold, LeaveOneGroupOut, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -175,3 +175,11 @@ def test_a_subclass_may_have_a_ranking_of_its_own():
     selector = SparseSignalSelector().fit(X, Y)
     selector.ranking_ = "mine"
     assert pickle.loads(pickle.dumps(selector)).ranking_ == "mine"
+
+
+@pytest.mark.parametrize("scoring", ["neg_max_error", lambda model, X, y: model.score(X, y)])
+def test_a_metric_without_weights_still_scores(scoring):
+    selector = SparseSignalSelectorCV(Ridge(), cv=2, scoring=scoring)
+    weighted = selector.fit(X, X[:, 0], sample_weight=WEIGHTS).best_score_
+    assert np.isfinite(weighted)
+    assert weighted != selector.fit(X, X[:, 0]).best_score_
