@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parent
 OFF_SCREEN = {"MPLBACKEND": "agg"}
 TASKS = {
     "demo": ("examples", ["-W", "ignore:FigureCanvasAgg", "examples/leukemia.py"]),
-    "test": ("test", ["-m", "pytest", "-q", "-n", "2", "--dist", "loadfile"]),
+    "test": ("test", ["-m", "pytest", "-q", "-n", "2", "--dist", "worksteal"]),
 }
 
 
