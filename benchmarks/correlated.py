@@ -33,7 +33,7 @@ def measure(X, y):
     """Return each estimator's seconds and peak bytes."""
     calls = {name: lambda e=estimator: e.fit(X, y) for name, estimator in ESTIMATORS.items()}
     costs = {
-        name: {"time": best_time(call, 2), "memory": peak(call)} for name, call in calls.items()
+        name: {"time": best_time(call, 1), "memory": peak(call)} for name, call in calls.items()
     }
     return pd.DataFrame(costs).T
 
@@ -48,11 +48,9 @@ if __name__ == "__main__":
     }
     print_table(pd.DataFrame(table), "200 x 100,000", "{:.2f}")
     narrow, X = measure(*factor_study(200, 10_000)), None
-    tall = [measure(*factor_study(n, 1000)) for n in (2000, 20_000)]
     growth = {
         "1e4 to 1e5 columns": wide / narrow,
         "200 to 2,000 rows": measure(*factor_study(2000, 10_000)) / narrow,
-        "2,000 to 20,000 rows of 1,000": tall[1] / tall[0],
     }
     cells = {
         job: ratio.apply("{0.time:.1f}x, {0.memory:.1f}x".format, axis=1)

@@ -230,7 +230,7 @@ def _size_cap(cut: Cut, scored: Scored, rule: Rule) -> int:
     small_panel = SMALL_PANEL * len(scored.design.effect)
     if cut.at_limit:
         return max(cut.size // 3, small_panel)
-    if cut.size >= small_panel:
+    if max(cut.size, rule.fewest) >= small_panel:
         return cut.size
     # A shared factor can hide from the marginal tests what conditioning would use.
     unhidden = rule.cut(Decorrelated(scored).tests.ranking()).size
