@@ -120,6 +120,13 @@ def as_vector(name: str, values: Any) -> Array:
     return array.reshape(-1)
 
 
+def squeeze_frame(values: Any) -> Any:
+    """Return a frame of one column or one row as a Series, and anything else as it is."""
+    if isinstance(values, pd.DataFrame) and 1 in values.shape:
+        return values.iloc[:, 0] if values.shape[1] == 1 else values.iloc[0]
+    return values
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skgof._base.checks import as_vector, warn
+from skgof._base.checks import as_vector, squeeze_frame, warn
 from skgof._base.types import Array
 
 #: NumPy reshuffles fewer counts than this.
@@ -44,8 +44,7 @@ def read_tables(a: Any, b: Any) -> Table:
 
 def _read(name: str, table: Any) -> Table:
     keys = None
-    if isinstance(table, pd.DataFrame) and 1 in table.shape:
-        table = table.iloc[:, 0] if table.shape[1] == 1 else table.iloc[0]
+    table = squeeze_frame(table)
     if isinstance(table, pd.Series):
         keys = table.index
     elif isinstance(table, Mapping):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import warn
+from skgof._base.checks import squeeze_frame, warn
 from skgof._base.types import Array
 from skgof._study.columns import TILE, Columns
 from skgof._study.variables import in_memory, is_default_index
@@ -20,8 +20,7 @@ _MAX_BLOCK_ENTRIES = 5 * 10**7
 def align(values: Any, name: str, columns: Columns) -> Any:
     """Put a Series in the order of the named columns; leave all else as it is."""
     values = in_memory(values)
-    if isinstance(values, pd.DataFrame) and 1 in values.shape:
-        values = values.iloc[:, 0] if values.shape[1] == 1 else values.iloc[0]
+    values = squeeze_frame(values)
     if not isinstance(values, pd.Series):
         return values
     index = values.index.to_flat_index()

@@ -47,13 +47,14 @@ def _with_zero_fill(frame: pd.DataFrame, fill: Any, nan_policy: str) -> pd.DataF
         if _is_sparse(column) and not _is_sparse_about_zero(column)
     )
     if implied:
+        shown = "NaN" if str(fill) == "nan" else fill
         problem = (
-            f"X is a sparse frame in which {implied:,} absent entries stand for {fill}, not 0. "
+            f"X is a sparse frame in which {implied:,} absent entries stand for {shown}, not 0. "
             "If they are zeros, pass a SciPy sparse matrix or give the frame the fill value 0; "
             "if not, pass X.sparse.to_dense()."
         )
         if implied > _MAX_DENSIFIED or (pd.isna(fill) and nan_policy == "raise"):
-            raise ValueError(problem.replace("nan,", "NaN,"))
+            raise ValueError(problem)
         warn(f"{problem} They are now stored one by one.")
     _check_numeric(frame, Columns(frame.columns.tolist(), nan_policy))
     arrays = [

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from skgof._base.checks import as_vector, warn
+from skgof._base.checks import as_vector, squeeze_frame, warn
 from skgof._base.types import Array
 from skgof._study.variables import is_default_index
 
@@ -24,8 +24,7 @@ def read_priors(priors: Any, classes: Array, counts: Array) -> Array:
 
 
 def _by_label(priors: Any, classes: Array) -> Any:
-    if isinstance(priors, pd.DataFrame) and 1 in priors.shape:
-        priors = priors.iloc[:, 0] if priors.shape[1] == 1 else priors.iloc[0]
+    priors = squeeze_frame(priors)
     if not isinstance(priors, pd.Series | Mapping):
         return priors
     given, labels = dict(priors.items()), classes.tolist()
