@@ -201,10 +201,10 @@ def signatures():
     return found
 
 
-def record():
+def record(fits, calls):
     """Return the results of all cases that this release accepts, and its pickles."""
     results, pickles = {}, {}
-    for name, fit in fits():
+    for name, fit in fits:
         try:
             estimator, data, y = fit()
         except ValueError:
@@ -212,12 +212,12 @@ def record():
         if name != "cv ridge":  # scikit-learn promises nothing for the pickles of its own models
             pickles[name] = pickle.dumps(estimator, protocol=4)
         results[name] = read(estimator, data, y)
-    results |= {name: flatten(call()) for name, call in calls()}
+    results |= {name: flatten(call()) for name, call in calls}
     return {"results": results, "pickles": pickles, "signatures": signatures()}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    recorded = record()
+    recorded = record(fits(), calls())
     with gzip.open(DATA / f"{sys.argv[1]}.pickle.gz", "xb") as file:
         pickle.dump(recorded, file, protocol=4)

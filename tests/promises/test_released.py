@@ -1,4 +1,4 @@
-"""The two promises: programs and pickles of release 4ba8ab2 keep working."""
+"""The two promises: programs and pickles of every release keep working."""
 
 import gzip
 import pickle
@@ -8,49 +8,75 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from tests.promises import cases
+from tests.promises import cases, cases_5020bca
 
 # Some cases are ambiguous on purpose, and a release may add warnings.
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-RELEASE = pickle.loads(gzip.decompress((cases.DATA / "release_4ba8ab2.pickle.gz").read_bytes()))
-FITS = {name: fit for name, fit in cases.fits() if name in RELEASE["results"]}
-CALLS = dict(cases.calls())
+CASES = {"4ba8ab2": cases, "5020bca": cases_5020bca}
+READ_RESULT = {"4ba8ab2": cases.flatten, "5020bca": cases_5020bca.read_result}
+RECORDS = {
+    release: pickle.loads(
+        gzip.decompress((cases.DATA / f"release_{release}.pickle.gz").read_bytes())
+    )
+    for release in CASES
+}
 
 
-def assert_as_released(found, name):
+def _recorded(kind):
+    """Return the calls of one kind that their release accepted, by release and name."""
+    return {
+        (release, name): call
+        for release, module in CASES.items()
+        for name, call in getattr(module, kind)()
+        if name in RECORDS[release]["results"]
+    }
+
+
+FITS, CALLS = _recorded("fits"), _recorded("calls")
+
+
+def assert_as_released(found, release, name):
     # The limit law is good to 1e-4, and its last digits depend on the version of SciPy.
-    tolerance = 1e-4 if name == "fit asymptotic" else 1e-6
-    for key, expected in RELEASE["results"][name].items():
+    # The conditional ranking works in single precision, where processors round differently.
+    rough = name == "fit asymptotic" or "conditional" in name
+    rtol, atol = (1e-4, 1e-7) if rough else (1e-6, 1e-9)
+    for key, expected in RECORDS[release]["results"][name].items():
         if expected.dtype.kind == "f":
-            assert_allclose(found[key], expected, rtol=tolerance, atol=1e-9, err_msg=key)
+            assert_allclose(found[key], expected, rtol=rtol, atol=atol, err_msg=key)
         else:
             assert_array_equal(found[key], expected, err_msg=key)
 
 
 def test_every_recorded_case_is_run():
-    assert FITS.keys() | CALLS.keys() == RELEASE["results"].keys()
+    recorded = {(release, name) for release in CASES for name in RECORDS[release]["results"]}
+    assert FITS.keys() | CALLS.keys() == recorded
 
 
-@pytest.mark.parametrize("name", FITS)
-def test_fits_and_pickles(name):
-    fresh, data, y = FITS[name]()
-    if name in RELEASE["pickles"]:
-        stored = pickle.loads(RELEASE["pickles"][name])
+@pytest.mark.parametrize(("release", "name"), FITS)
+def test_fits_and_their_pickles(release, name):
+    fresh, data, y = FITS[release, name]()
+    if name in RECORDS[release]["pickles"]:
+        stored = pickle.loads(RECORDS[release]["pickles"][name])
         assert vars(stored).keys() == vars(fresh).keys()
         assert repr(stored) == repr(clone(stored)) == repr(fresh)
-        assert_as_released(cases.read(pickle.loads(pickle.dumps(stored)), data, y), name)
-    assert_as_released(cases.read(fresh, data, y), name)
+        assert_as_released(cases.read(pickle.loads(pickle.dumps(stored)), data, y), release, name)
+    assert_as_released(cases.read(fresh, data, y), release, name)
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_functions(name):
-    assert_as_released(cases.flatten(CALLS[name]()), name)
+@pytest.mark.parametrize(("release", "name"), CALLS)
+def test_functions_and_their_pickled_results(release, name):
+    read = READ_RESULT[release]
+    if name in RECORDS[release]["pickles"]:
+        stored = pickle.loads(RECORDS[release]["pickles"][name])
+        assert_as_released(read(pickle.loads(pickle.dumps(stored))), release, name)
+    assert_as_released(read(CALLS[release, name]()), release, name)
 
 
-def test_released_parameters_keep_their_place_and_default():
+@pytest.mark.parametrize("release", CASES)
+def test_released_parameters_keep_their_place_and_default(release):
     current = cases.signatures()
-    for name, released in RELEASE["signatures"].items():
+    for name, released in RECORDS[release]["signatures"].items():
         assert set(released) <= set(current[name]), name
         positional = [p for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert_array_equal(current[name][: len(positional)], positional, err_msg=name)
