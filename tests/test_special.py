@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skgof._base.special import log_beta_cdf, log_chi2_sf, log_poisson_pmf
-from skgof._scores.f_law import FTail
+from skgof._scores.kernels.f_law import FTail
 
 
 @pytest.mark.parametrize(

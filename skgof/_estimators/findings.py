@@ -17,7 +17,7 @@ from skgof._scores.catalog import ScoreFunc, find_score
 from skgof._screening.features import findings_of_pvalues, findings_of_study, findings_per_class
 from skgof._screening.findings import Findings
 from skgof._screening.screening import read_and_score
-from skgof._study.columns import feature_index
+from skgof._study.arithmetic.columns import feature_index
 from skgof._study.matrix import read_table
 from skgof._study.study import read_study
 from skgof._study.variables import in_memory, is_default_index

@@ -16,9 +16,9 @@ from skgof._estimators.routing import take_arguments, take_rows, takes_groups
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._scores.catalog import find_score
+from skgof._study.arithmetic.nuisance import constant_within
 from skgof._study.frames import as_plain_frame
 from skgof._study.matrix import read_table
-from skgof._study.nuisance import constant_within
 from skgof._study.study import Study, read_study
 from skgof._study.target import ALL_KINDS, Kinds
 from skgof._study.variables import warn_of_row_order

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skgof._base.types import Array
 from skgof._estimators.formats import FORMAT_VERSION, upgrade
-from skgof._scores.summaries import FeatureTests
+from skgof._scores.kernels.summaries import FeatureTests
 from skgof._screening.conditional import Path
 from skgof._screening.screening import Screening
 

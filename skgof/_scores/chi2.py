@@ -10,11 +10,11 @@ from skgof._base.checks import warn
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Orders
-from skgof._scores.levels import Levels, levels_in_strips
+from skgof._scores.kernels.levels import Levels, levels_in_strips
+from skgof._scores.kernels.sifting import chi2_log_p
+from skgof._scores.kernels.summaries import FeatureTests, divide
 from skgof._scores.score import BatchLogP, Score, already_tested
-from skgof._scores.sifting import chi2_log_p
-from skgof._scores.summaries import FeatureTests, divide
-from skgof._study.columns import TILE, Columns
+from skgof._study.arithmetic.columns import TILE, Columns
 from skgof._study.design import Design
 
 _ALWAYS_CATEGORICAL = 10

@@ -8,13 +8,19 @@ from scipy import sparse
 
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
-from skgof._scores.regression import LEFTOVER, residuals
-from skgof._scores.summaries import Columnwise, FeatureTests, divide
-from skgof._study.columns import Columns, Tile, careful_tiles
+from skgof._scores.kernels.regression import LEFTOVER, residuals
+from skgof._scores.kernels.summaries import Columnwise, FeatureTests, divide
+from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles
+from skgof._study.arithmetic.hazards import (
+    Hazards,
+    derivatives,
+    fit_risks,
+    inverse_root,
+    running_sums,
+)
+from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.arithmetic.sums import CANCELLATION, UNRESOLVED, quick_sums
 from skgof._study.design import Design
-from skgof._study.hazards import Hazards, derivatives, fit_risks, inverse_root, running_sums
-from skgof._study.nuisance import Nuisance
-from skgof._study.sums import CANCELLATION, UNRESOLVED, quick_sums
 
 
 @dataclass

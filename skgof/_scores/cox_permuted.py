@@ -14,12 +14,12 @@ from skgof._base.checks import check_choice
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Orders
 from skgof._scores.cox import Terms, beyond_covariates, cox_summary, cox_test, tile_terms
+from skgof._scores.kernels.sifting import Picked, chi2_bound, chi2_log_p
 from skgof._scores.score import BatchLogP, Score
-from skgof._scores.sifting import Picked, chi2_bound, chi2_log_p
-from skgof._study.columns import Columns, Tile, take_columns
+from skgof._study.arithmetic.columns import Columns, Tile, take_columns
+from skgof._study.arithmetic.gaps import pieces
+from skgof._study.arithmetic.hazards import TIES, Hazards
 from skgof._study.design import Design
-from skgof._study.gaps import pieces
-from skgof._study.hazards import TIES, Hazards
 
 #: With more rows, running sums are quicker than products with a row per event.
 _MOST_ROWS_FOR_PRODUCTS = 600

@@ -8,10 +8,10 @@ import numpy as np
 
 from skgof._base.checks import as_floats
 from skgof._base.types import Array, Matrix
-from skgof._scores.moments import read_moments
+from skgof._scores.kernels.moments import read_moments
+from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.score import Score, already_tested
-from skgof._scores.summaries import FeatureTests
-from skgof._study.columns import Columns
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.design import Design
 from skgof._study.target import ALL_KINDS, Response
 

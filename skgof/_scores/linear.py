@@ -7,13 +7,13 @@ import numpy as np
 
 from skgof._base.types import Array
 from skgof._inference.scales import Scale
-from skgof._scores.batches import permute_splits
 from skgof._scores.cox_permuted import COX
-from skgof._scores.f_law import FTail, f_scale, f_tests
-from skgof._scores.own_rows import Split
+from skgof._scores.kernels.batches import permute_splits
+from skgof._scores.kernels.f_law import FTail, f_scale, f_tests
+from skgof._scores.kernels.own_rows import Split
+from skgof._scores.kernels.sifting import f_log_p
+from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.score import Partitionable, Score
-from skgof._scores.sifting import f_log_p
-from skgof._scores.summaries import FeatureTests
 from skgof._study.design import Design
 from skgof._study.target import LINEAR_KINDS
 

@@ -7,16 +7,16 @@ from scipy import optimize, special
 
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Orders
-from skgof._scores.batches import joined_splits
-from skgof._scores.f_law import f_tests
+from skgof._scores.kernels.batches import joined_splits
+from skgof._scores.kernels.f_law import f_tests
+from skgof._scores.kernels.own_rows import Split
+from skgof._scores.kernels.sifting import f_log_p
+from skgof._scores.kernels.summaries import FeatureTests, divide
 from skgof._scores.linear import f_test
-from skgof._scores.own_rows import Split
 from skgof._scores.score import BatchLogP, Partitionable, Score
-from skgof._scores.sifting import f_log_p
-from skgof._scores.summaries import FeatureTests, divide
-from skgof._study.columns import TILE, Columns
+from skgof._study.arithmetic.columns import TILE, Columns
+from skgof._study.arithmetic.gaps import Strips
 from skgof._study.design import Design
-from skgof._study.gaps import Strips
 from skgof._study.target import LINEAR_KINDS
 
 

@@ -8,15 +8,15 @@ from scipy import sparse, special, stats
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
 from skgof._inference.scales import Scale
-from skgof._scores.batches import permute_splits
-from skgof._scores.levels import Levels
+from skgof._scores.kernels.batches import permute_splits
+from skgof._scores.kernels.levels import Levels
+from skgof._scores.kernels.moments import ClassMoments
+from skgof._scores.kernels.own_rows import Split
+from skgof._scores.kernels.sifting import chi2_log_p
+from skgof._scores.kernels.summaries import FeatureTests, divide
 from skgof._scores.linear import f_test, linear_scale, split_log_p
-from skgof._scores.moments import ClassMoments
-from skgof._scores.own_rows import Split
 from skgof._scores.score import BatchLogP, Partitionable, Score
-from skgof._scores.sifting import chi2_log_p
-from skgof._scores.summaries import FeatureTests, divide
-from skgof._study.columns import Columns, dense_tiles
+from skgof._study.arithmetic.columns import Columns, dense_tiles
 from skgof._study.design import Design
 from skgof._study.target import LINEAR_KINDS, Response
 

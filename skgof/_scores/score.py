@@ -7,11 +7,11 @@ from typing import Any, Literal, TypeAlias
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Orders
 from skgof._inference.scales import Scale
-from skgof._scores.moments import ClassMoments, LineMoments, read_moments
-from skgof._scores.regression import adjusted_partition
-from skgof._scores.summaries import FeatureTests, Partition
-from skgof._study.averaging import cell_means
-from skgof._study.columns import Columns
+from skgof._scores.kernels.moments import ClassMoments, LineMoments, read_moments
+from skgof._scores.kernels.regression import adjusted_partition
+from skgof._scores.kernels.summaries import FeatureTests, Partition
+from skgof._study.arithmetic.averaging import cell_means
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.design import Design, check_testable, make_design, respect_row_counts
 from skgof._study.study import Study
 from skgof._study.target import Kinds, Target

@@ -11,16 +11,16 @@ import numpy as np
 
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Orders
-from skgof._scores.batches import PermutedClasses, StripResult, assemble
-from skgof._scores.f_law import f_tests, tabulated_f_tests
-from skgof._scores.moments import ClassMoments
+from skgof._scores.kernels.batches import PermutedClasses, StripResult, assemble
+from skgof._scores.kernels.f_law import f_tests, tabulated_f_tests
+from skgof._scores.kernels.moments import ClassMoments
+from skgof._scores.kernels.sifting import Picked, f_bound
+from skgof._scores.kernels.summaries import FeatureTests, Partition, divide, repeated
 from skgof._scores.score import BatchLogP, Score
-from skgof._scores.sifting import Picked, f_bound
-from skgof._scores.summaries import FeatureTests, Partition, divide, repeated
-from skgof._study.columns import ROUNDING, Columns
+from skgof._study.arithmetic.columns import ROUNDING, Columns
+from skgof._study.arithmetic.gaps import Strip, Strips
+from skgof._study.arithmetic.sums import UNRESOLVED
 from skgof._study.design import Design
-from skgof._study.gaps import Strip, Strips
-from skgof._study.sums import UNRESOLVED
 
 FTests = Callable[[Array, Array, Array, Array], FeatureTests]
 

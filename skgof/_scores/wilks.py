@@ -5,11 +5,11 @@ from scipy import sparse
 
 from skgof._base.special import log_beta_cdf
 from skgof._base.types import Array, Matrix
-from skgof._scores.summaries import FeatureTests, divide
-from skgof._study.columns import TILE, Columns, Tile, take_columns
+from skgof._scores.kernels.summaries import FeatureTests, divide
+from skgof._study.arithmetic.columns import TILE, Columns, Tile, take_columns
+from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.design import Design
 from skgof._study.feature_sets import FeatureBlocks
-from skgof._study.nuisance import Nuisance
 
 
 def block_tests(

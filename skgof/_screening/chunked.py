@@ -9,11 +9,11 @@ import numpy as np
 from skgof._base.checks import import_extra
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Orders, PermutedKeys
-from skgof._scores.moments import check_class_count, read_moments
+from skgof._scores.kernels.moments import check_class_count, read_moments
+from skgof._scores.kernels.summaries import join
 from skgof._scores.score import Score
-from skgof._scores.summaries import join
 from skgof._screening.scored import Scored, ScoredInMemory
-from skgof._study.columns import Columns
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.design import Design
 from skgof._study.matrix import read_chunk
 from skgof._study.target import Response

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.summaries import divide
-from skgof._study.columns import strips
+from skgof._scores.kernels.summaries import divide
+from skgof._study.arithmetic.columns import strips
 
 #: In standard deviations from a column's mean. It leaves 99% of a normal column as it is.
 CLIP = 2.5

@@ -14,7 +14,7 @@ from skgof._inference.pvalues import PValues
 from skgof._inference.ranking import Ranking
 from skgof._inference.scales import SCALES
 from skgof._inference.selection import Cut, Rule
-from skgof._scores.summaries import divide
+from skgof._scores.kernels.summaries import divide
 from skgof._screening.chunked import ScoredOnDask
 from skgof._screening.decorrelation import Decorrelated
 from skgof._screening.scored import Scored
@@ -24,8 +24,8 @@ from skgof._screening.standardized import (
     standardize_for_many_products,
 )
 from skgof._screening.whitening import Whitening, whitening
+from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.design import Design
-from skgof._study.nuisance import indicators
 
 #: The ridge penalty weighs as much as this many samples, within these multiples of a
 #: feature's sum of squares. On few samples no feature may then explain over a tenth of the

@@ -6,9 +6,9 @@ import numpy as np
 
 from skgof._base.types import Array
 from skgof._inference.permutation import Orders, PermutedKeys
-from skgof._scores.f_law import f_tests
+from skgof._scores.kernels.f_law import f_tests
+from skgof._scores.kernels.summaries import divide, repeated
 from skgof._scores.linear import linear_scale
-from skgof._scores.summaries import divide, repeated
 from skgof._screening.chunked import GATHERED_BYTES
 from skgof._screening.projection import Projection
 from skgof._screening.scored import Scored

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.moments import ClassMoments
-from skgof._scores.summaries import divide
+from skgof._scores.kernels.moments import ClassMoments
+from skgof._scores.kernels.summaries import divide
 
 THRESHOLDINGS = ("clip", "hard", "soft")
 

@@ -8,19 +8,19 @@ from scipy import sparse
 
 from skgof._base.types import Array, Matrix
 from skgof._scores.cox import CoxSummary
-from skgof._scores.regression import residuals
+from skgof._scores.kernels.regression import residuals
+from skgof._scores.kernels.summaries import divide
 from skgof._scores.score import Score
-from skgof._scores.summaries import divide
 from skgof._screening.chunked import ScoredOnDask
 from skgof._screening.scored import Scored
-from skgof._study.averaging import cell_means
-from skgof._study.columns import Columns, Tile, careful_tiles, dense_tiles
+from skgof._study.arithmetic.averaging import cell_means
+from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles, dense_tiles
+from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, indicators
+from skgof._study.arithmetic.sums import quick_sums
+from skgof._study.arithmetic.units import Frame
 from skgof._study.design import Design
 from skgof._study.matrix import read_chunk
-from skgof._study.nuisance import RANK_TOLERANCE, Nuisance, indicators
-from skgof._study.sums import quick_sums
 from skgof._study.target import choose_kind
-from skgof._study.units import Frame
 from skgof._study.variables import Variable, read_variable
 
 _NOISE, _NEAR_TIE = 1e-13, 1e-9

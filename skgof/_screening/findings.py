@@ -10,7 +10,7 @@ import pandas as pd
 from skgof._base.checks import check_number
 from skgof._base.types import Array
 from skgof._inference.bounds import bounds_along, least_real
-from skgof._scores.summaries import rank_log_pvalues
+from skgof._scores.kernels.summaries import rank_log_pvalues
 from skgof._study.chosen import ChosenFeatures
 
 _USUAL_FDP = 0.1

@@ -9,8 +9,8 @@ from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Orders
 from skgof._inference.scales import Scale
 from skgof._inference.tails import sift
-from skgof._scores.summaries import divide
-from skgof._study.columns import TILE, Tile, dense_tiles
+from skgof._scores.kernels.summaries import divide
+from skgof._study.arithmetic.columns import TILE, Tile, dense_tiles
 from skgof._study.design import Design
 
 _SMALLEST_BATCH_BYTES = 3 * 10**6

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.summaries import divide
-from skgof._study.columns import Columns, Tile, careful_tiles, power_of_two
-from skgof._study.nuisance import Nuisance
-from skgof._study.sums import quick_sums
+from skgof._scores.kernels.summaries import divide
+from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles, power_of_two
+from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.arithmetic.sums import quick_sums
 
 #: A mean this many standard deviations from zero costs a product too many digits.
 _LARGEST_OFFSET = 1e3

@@ -11,8 +11,8 @@ from skgof._base.types import Array
 from skgof._inference.pvalues import PValues
 from skgof._inference.ranking import Ranking
 from skgof._inference.selection import Rule, SelectionResult
+from skgof._scores.kernels.summaries import FeatureTests, rank_log_pvalues
 from skgof._scores.score import Score
-from skgof._scores.summaries import FeatureTests, rank_log_pvalues
 from skgof._screening.chunked import ScoredOnDask
 from skgof._screening.conditional import Path, conditional_path
 from skgof._screening.decorrelation import decorrelate

@@ -15,8 +15,8 @@ from skgof._inference.set_tests import SetMeasure, permute_sets
 from skgof._screening.chunked import ScoredOnDask
 from skgof._screening.scored import Scored, ScoredInMemory
 from skgof._statistics.statistic import Tail
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.chosen import NamedSets
-from skgof._study.columns import Columns
 
 #: Sets that use less than this share of the columns are permuted on a copy of those.
 _WORTH_A_COPY = 0.5

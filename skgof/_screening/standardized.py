@@ -10,18 +10,18 @@ from scipy import sparse
 
 from skgof._base.checks import import_extra
 from skgof._base.types import Array, Matrix
-from skgof._scores.regression import adjusted_partition
+from skgof._scores.kernels.regression import adjusted_partition
+from skgof._scores.kernels.summaries import divide
 from skgof._scores.score import Score
-from skgof._scores.summaries import divide
 from skgof._screening.chunked import GATHERED_BYTES, ScoredOnDask
 from skgof._screening.clipping import clip_columns
 from skgof._screening.projection import reads_in_place, working_bytes
 from skgof._screening.repair import repaired
 from skgof._screening.scored import Scored
-from skgof._study.columns import Columns, strips
+from skgof._study.arithmetic.columns import Columns, strips
+from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.design import Design
 from skgof._study.matrix import read_chunk
-from skgof._study.nuisance import Nuisance
 
 _MOST_BYTES, _SHARE_OF_X = 2**28, 1 / 16
 

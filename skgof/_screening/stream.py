@@ -7,15 +7,15 @@ import numpy as np
 
 from skgof._base.types import Array
 from skgof._scores.catalog import SCORES
-from skgof._scores.moments import ClassMoments, LineMoments, read_moments
+from skgof._scores.kernels.moments import ClassMoments, LineMoments, read_moments
+from skgof._scores.kernels.summaries import FeatureTests, repeated
 from skgof._scores.score import Score
-from skgof._scores.summaries import FeatureTests, repeated
 from skgof._screening.chunked import merged_moments
 from skgof._screening.scored import Scored
+from skgof._study.arithmetic.units import Frame
 from skgof._study.matrix import Table, is_dask
 from skgof._study.suspicious import warn_of_suspicious_values
 from skgof._study.target import Kind, Response, choose_kind
-from skgof._study.units import Frame
 from skgof._study.variables import Variable, encode, may_be_classes
 
 #: How ``y`` has been read so far. Whether whole numbers are classes shows only with enough

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skgof._base.types import Array
-from skgof._study.columns import Columns
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.feature_sets import FeatureFinder, Found
 from skgof._study.variables import in_memory, is_default_index
 

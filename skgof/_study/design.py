@@ -9,13 +9,13 @@ import numpy as np
 from skgof._base.checks import warn
 from skgof._base.types import Array
 from skgof._inference.permutation import Orders, Shuffles
-from skgof._study.averaging import cell_means
-from skgof._study.columns import Columns
-from skgof._study.hazards import Hazards, RiskSets
-from skgof._study.nuisance import RANK_TOLERANCE, Nuisance, constant_within, indicators
+from skgof._study.arithmetic.averaging import cell_means
+from skgof._study.arithmetic.columns import Columns
+from skgof._study.arithmetic.hazards import Hazards, RiskSets
+from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, constant_within, indicators
+from skgof._study.arithmetic.units import Frame
 from skgof._study.study import Study
 from skgof._study.target import Response, Target
-from skgof._study.units import Frame
 from skgof._study.variables import Variable, encode
 
 #: Factors by which unequal numbers of rows per subject may inflate an F statistic.

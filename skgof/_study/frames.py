@@ -9,7 +9,7 @@ from scipy import sparse
 
 from skgof._base.checks import as_floats, warn
 from skgof._base.types import Array, Matrix
-from skgof._study.columns import Columns, take_columns
+from skgof._study.arithmetic.columns import Columns, take_columns
 
 _NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 _MAX_DENSIFIED = 2 * 10**8

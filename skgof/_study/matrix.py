@@ -10,7 +10,7 @@ from sklearn.utils import check_array
 
 from skgof._base.checks import NAN_POLICIES, as_floats, check_choice
 from skgof._base.types import Matrix
-from skgof._study.columns import Columns
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.frames import as_plain_frame, frame_values, refuse_text
 
 

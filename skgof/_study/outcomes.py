@@ -10,9 +10,9 @@ from scipy import sparse
 
 from skgof._base.checks import warn
 from skgof._base.types import Array
-from skgof._study.nuisance import indicators
+from skgof._study.arithmetic.nuisance import indicators
+from skgof._study.arithmetic.units import Frame
 from skgof._study.suspicious import warn_of_suspicious_values
-from skgof._study.units import Frame
 from skgof._study.variables import Variable, read_variable
 
 _MAX_OUTPUTS, _MAX_OUTPUT_ENTRIES = 2_000, 5 * 10**7

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._study.columns import Columns
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.frames import warn_of_row_numbers
 from skgof._study.matrix import Table
 from skgof._study.suspicious import warn_of_suspicious_values

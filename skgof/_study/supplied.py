@@ -8,7 +8,7 @@ import pandas as pd
 
 from skgof._inference.pvalues import PValues, read_set
 from skgof._inference.text import read_pvalues
-from skgof._study.columns import Columns
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.feature_sets import align
 from skgof._study.frames import frame_values
 from skgof._study.matrix import Table

@@ -9,7 +9,7 @@ from sklearn.feature_extraction.text import TfidfTransformer
 
 import skgof
 from skgof import SparseSignalSelector
-from skgof._study import averaging, columns
+from skgof._study.arithmetic import averaging, columns
 
 
 @pytest.mark.parametrize("sizes", [(150, 150, 5), (300, 5), (100, 100, 4, 4)])

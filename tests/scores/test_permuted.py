@@ -11,7 +11,7 @@ from scipy import sparse, stats
 import skgof
 from skgof._scores import cox_permuted
 from skgof._scores.catalog import SCORES
-from skgof._scores.f_law import tabulated_log_p
+from skgof._scores.kernels.f_law import tabulated_log_p
 from skgof._screening.screening import read_and_score
 from skgof._study.matrix import read_table
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._study.columns import TILE
+from skgof._study.arithmetic.columns import TILE
 
 #: A difference of sums is not trusted below this share of them.
 CANCELLATION = 1e-4

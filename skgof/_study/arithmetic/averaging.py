@@ -4,13 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._study.columns import (
+from skgof._study.arithmetic.columns import (
     Columns,
     Tile,
     careful_tiles,
     power_of_two,
 )
-from skgof._study.gaps import Gapped, loses_digits, split_gaps
+from skgof._study.arithmetic.gaps import Gapped, loses_digits, split_gaps
 
 _ENTRIES_AT_ONCE = 2**19
 

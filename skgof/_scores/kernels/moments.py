@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.summaries import Columnwise, Partition, QuickRead, divide, repeated
-from skgof._study.columns import (
+from skgof._scores.kernels.summaries import Columnwise, Partition, QuickRead, divide, repeated
+from skgof._study.arithmetic.columns import (
     Columns,
     Tile,
     careful_tiles,
     half_difference,
     power_of_two,
 )
-from skgof._study.gaps import split_gaps
-from skgof._study.nuisance import indicators
-from skgof._study.sums import CANCELLATION, quick_sums
+from skgof._study.arithmetic.gaps import split_gaps
+from skgof._study.arithmetic.nuisance import indicators
+from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
 from skgof._study.target import Response
 
 #: Classes times features, each of which takes a mean.

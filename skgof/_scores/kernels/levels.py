@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._study.columns import TILE
+from skgof._study.arithmetic.columns import TILE
 
 
 class _Entries(NamedTuple):

@@ -11,8 +11,8 @@ from scipy.interpolate import CubicSpline
 from skgof._base.special import log_beta_cdf
 from skgof._base.types import Array
 from skgof._inference.scales import Scale
-from skgof._scores.summaries import FeatureTests
-from skgof._study.sums import UNRESOLVED
+from skgof._scores.kernels.summaries import FeatureTests
+from skgof._study.arithmetic.sums import UNRESOLVED
 
 _TABLE_END, _TABLE_DENSITY = 12, 256
 #: The reach of the tables in which `df2` varies too, and their resolution in `z` and in `df2`.

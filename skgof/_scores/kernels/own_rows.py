@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array
-from skgof._scores.summaries import Partition, divide
-from skgof._study.gaps import Strip
-from skgof._study.nuisance import Nuisance
-from skgof._study.sums import UNRESOLVED
+from skgof._scores.kernels.summaries import Partition, divide
+from skgof._study.arithmetic.gaps import Strip
+from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.arithmetic.sums import UNRESOLVED
 
 
 class Split(NamedTuple):

@@ -10,7 +10,7 @@ from skgof._base.types import Array
 from skgof._inference.pvalues import PValues
 from skgof._inference.ranking import Ranking
 from skgof._inference.scales import SCALES
-from skgof._study.columns import ROUNDING
+from skgof._study.arithmetic.columns import ROUNDING
 
 Summary = TypeVar("Summary", bound="Columnwise")
 _CHUNK = 2**14

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._scores.moments import check_class_count
-from skgof._scores.own_rows import fit_on_own_rows
-from skgof._scores.summaries import Partition, QuickRead, divide, repeated
-from skgof._study.columns import TILE, Columns, Tile, careful_tiles
+from skgof._scores.kernels.moments import check_class_count
+from skgof._scores.kernels.own_rows import fit_on_own_rows
+from skgof._scores.kernels.summaries import Partition, QuickRead, divide, repeated
+from skgof._study.arithmetic.columns import TILE, Columns, Tile, careful_tiles
+from skgof._study.arithmetic.gaps import loses_digits, pieces, sparse_strip, split_gaps
+from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, indicators
+from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
 from skgof._study.design import Design
-from skgof._study.gaps import loses_digits, pieces, sparse_strip, split_gaps
-from skgof._study.nuisance import RANK_TOLERANCE, Nuisance, indicators
-from skgof._study.sums import CANCELLATION, quick_sums
 
 #: What a projection leaves of a column that lies in its span.
 LEFTOVER = 1e-24

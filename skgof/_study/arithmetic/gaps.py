@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._study.columns import TILE, Columns, Tile, take_columns
-from skgof._study.nuisance import Nuisance
-from skgof._study.sums import CANCELLATION, quick_sums
+from skgof._study.arithmetic.columns import TILE, Columns, Tile, take_columns
+from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
 
 _MAX_STRIP_ENTRIES = 2**21
 _NARROWEST_STRIP = 32

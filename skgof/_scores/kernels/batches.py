@@ -11,10 +11,10 @@ from scipy import sparse
 
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation import Orders
-from skgof._scores.own_rows import Split, fit_on_own_rows
-from skgof._study.columns import Columns
+from skgof._scores.kernels.own_rows import Split, fit_on_own_rows
+from skgof._study.arithmetic.columns import Columns
+from skgof._study.arithmetic.gaps import Strip, Strips
 from skgof._study.design import Design
-from skgof._study.gaps import Strip, Strips
 
 
 class StripResult(NamedTuple):
