@@ -19,9 +19,9 @@ from skgof._estimators.inputs import (
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.state import StoredEstimator, fitting, unless
 from skgof._inference.detection import critical_values, detection_family, evaluate_sets
-from skgof._inference.permutation import Permutations
-from skgof._inference.pvalues import PValues
-from skgof._inference.scales import SCALES
+from skgof._inference.permutation.driver import Permutations
+from skgof._inference.pvalues.checked import PValues
+from skgof._inference.pvalues.scales import SCALES
 from skgof._null.catalog import METHODS, Family
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
 from skgof._screening.detection import (

@@ -11,8 +11,8 @@ from skgof._base.checks import check_choice, check_flag, check_number
 from skgof._base.types import Seed
 from skgof._estimators.score_functions import by_name
 from skgof._inference.bounds import DEPENDENCES
-from skgof._inference.permutation import Permutations
-from skgof._inference.pvalues import read_set
+from skgof._inference.permutation.driver import Permutations
+from skgof._inference.pvalues.checked import read_set
 from skgof._scores.catalog import ScoreFunc, find_score
 from skgof._screening.features import findings_of_pvalues, findings_of_study, findings_per_class
 from skgof._screening.findings import Findings

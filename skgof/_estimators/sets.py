@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from skgof._base.checks import check_flag, check_integer
 from skgof._base.types import Seed
 from skgof._estimators.score_functions import by_name
-from skgof._inference.permutation import MAX_PERMUTATIONS, Permutations
+from skgof._inference.permutation.driver import MAX_PERMUTATIONS, Permutations
 from skgof._inference.set_statistics import SetFamily
 from skgof._scores.catalog import ScoreFunc, find_score
 from skgof._screening import decorrelation

@@ -12,12 +12,12 @@ from skgof._base.types import Array, Seed
 from skgof._inference.binomial import Cells
 from skgof._inference.count_tables import read_tables
 from skgof._inference.detection import detection_family
-from skgof._inference.permutation import Permutations, judge
-from skgof._inference.pvalues import PValues
-from skgof._inference.ranking import Ranking
-from skgof._inference.scales import SCALES
+from skgof._inference.permutation.driver import Permutations, judge
+from skgof._inference.pvalues.checked import PValues
+from skgof._inference.pvalues.ranking import Ranking
+from skgof._inference.pvalues.scales import SCALES
+from skgof._inference.pvalues.tails import read_tail
 from skgof._inference.selection import Rule, SelectionResult
-from skgof._inference.tails import read_tail
 
 MAX_SHUFFLED_CELLS = 10**10
 _TILE = 2**21

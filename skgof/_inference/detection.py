@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from skgof._base.checks import check_alpha0, check_choice, check_seed, warn
 from skgof._base.types import Array, Seed
-from skgof._inference.correlation import correlated_pvalues, labels_along, read_correlation
-from skgof._inference.pvalues import PValues
-from skgof._inference.tails import read_tail
-from skgof._inference.text import read_pvalues
+from skgof._inference.pvalues.checked import PValues
+from skgof._inference.pvalues.correlation import correlated_pvalues, labels_along, read_correlation
+from skgof._inference.pvalues.tails import read_tail
+from skgof._inference.pvalues.text import read_pvalues
 from skgof._null.catalog import METHODS, Family
 from skgof._null.distribution import pvalue
 from skgof._statistics.weights import WeightLike

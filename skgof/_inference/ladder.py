@@ -3,7 +3,7 @@
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.ranking import Ranking
+from skgof._inference.pvalues.ranking import Ranking
 from skgof._inference.selection import Rule
 
 SIZE_RULES = ("one-se", "best")

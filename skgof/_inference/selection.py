@@ -13,9 +13,9 @@ from skgof._base.checks import (
     warn,
 )
 from skgof._base.types import Array
-from skgof._inference.pvalues import read_set
-from skgof._inference.ranking import Ranking
-from skgof._inference.tails import likely_bound, screen
+from skgof._inference.pvalues.checked import read_set
+from skgof._inference.pvalues.ranking import Ranking
+from skgof._inference.pvalues.tails import likely_bound, screen
 from skgof._statistics.statistic import whole_share
 from skgof._statistics.weights import DEFAULT_WEIGHT, StandardDeviation, WeightLike, check_weight
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from skgof._base.checks import warn
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Orders
+from skgof._inference.permutation.driver import Orders
 from skgof._scores.kernels.levels import Levels, levels_in_strips
 from skgof._scores.kernels.sifting import chi2_log_p
 from skgof._scores.kernels.summaries import FeatureTests, divide

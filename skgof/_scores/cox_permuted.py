@@ -12,7 +12,7 @@ from scipy import sparse
 
 from skgof._base.checks import check_choice
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Orders
+from skgof._inference.permutation.driver import Orders
 from skgof._scores.cox import Terms, beyond_covariates, cox_summary, cox_test, tile_terms
 from skgof._scores.kernels.sifting import Picked, chi2_bound, chi2_log_p
 from skgof._scores.score import BatchLogP, Score

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.scales import Scale
+from skgof._inference.pvalues.scales import Scale
 from skgof._scores.cox_permuted import COX
 from skgof._scores.kernels.batches import permute_splits
 from skgof._scores.kernels.f_law import FTail, f_scale, f_tests

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special
 
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Orders
+from skgof._inference.permutation.driver import Orders
 from skgof._scores.kernels.batches import joined_splits
 from skgof._scores.kernels.f_law import f_tests
 from skgof._scores.kernels.own_rows import Split

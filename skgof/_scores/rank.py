@@ -7,7 +7,7 @@ from scipy import sparse, special, stats
 
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
-from skgof._inference.scales import Scale
+from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.batches import permute_splits
 from skgof._scores.kernels.levels import Levels
 from skgof._scores.kernels.moments import ClassMoments

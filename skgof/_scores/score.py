@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Orders
-from skgof._inference.scales import Scale
+from skgof._inference.permutation.driver import Orders
+from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.moments import ClassMoments, LineMoments, read_moments
 from skgof._scores.kernels.regression import adjusted_partition
 from skgof._scores.kernels.summaries import FeatureTests, Partition

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Orders
+from skgof._inference.permutation.driver import Orders
 from skgof._scores.kernels.batches import PermutedClasses, StripResult, assemble
 from skgof._scores.kernels.f_law import f_tests, tabulated_f_tests
 from skgof._scores.kernels.moments import ClassMoments

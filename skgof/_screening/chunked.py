@@ -8,7 +8,7 @@ import numpy as np
 
 from skgof._base.checks import import_extra
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Orders, PermutedKeys
+from skgof._inference.permutation.driver import Orders, PermutedKeys
 from skgof._scores.kernels.moments import check_class_count, read_moments
 from skgof._scores.kernels.summaries import join
 from skgof._scores.score import Score

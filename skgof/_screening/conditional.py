@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.pvalues import PValues
-from skgof._inference.ranking import Ranking
-from skgof._inference.scales import SCALES
+from skgof._inference.pvalues.checked import PValues
+from skgof._inference.pvalues.ranking import Ranking
+from skgof._inference.pvalues.scales import SCALES
 from skgof._inference.selection import Cut, Rule
 from skgof._scores.kernels.summaries import divide
 from skgof._screening.chunked import ScoredOnDask

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.permutation import Orders, PermutedKeys
+from skgof._inference.permutation.driver import Orders, PermutedKeys
 from skgof._scores.kernels.f_law import f_tests
 from skgof._scores.kernels.summaries import divide, repeated
 from skgof._scores.linear import linear_scale

@@ -6,8 +6,8 @@ import numpy as np
 
 from skgof._base.types import Array
 from skgof._inference.detection import critical_values, evaluate_sets, set_pvalues
-from skgof._inference.permutation import Permutations, permutation_test
-from skgof._inference.pvalues import PValues
+from skgof._inference.permutation.driver import Permutations, permutation_test
+from skgof._inference.pvalues.checked import PValues
 from skgof._null.catalog import Family
 from skgof._screening.decorrelation import decorrelate
 from skgof._screening.joint_test import MEMBERS, Evidence, joint_test

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.combination import draw_pvalues, smallest_pvalue
-from skgof._inference.permutation import Orders, Permutations, PermutedKeys, Verdict, judge
+from skgof._inference.permutation.combination import draw_pvalues, smallest_pvalue
+from skgof._inference.permutation.driver import Orders, Permutations, PermutedKeys, Verdict, judge
+from skgof._inference.pvalues.tails import read_tail
 from skgof._inference.selection import Rule
-from skgof._inference.tails import read_tail
 from skgof._screening.decorrelation import Decorrelated
 from skgof._screening.scored import Scored
 from skgof._statistics.statistic import Statistic

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Orders
-from skgof._inference.scales import Scale
-from skgof._inference.tails import sift
+from skgof._inference.permutation.driver import Orders
+from skgof._inference.pvalues.scales import Scale
+from skgof._inference.pvalues.tails import sift
 from skgof._scores.kernels.summaries import divide
 from skgof._study.arithmetic.columns import TILE, Tile, dense_tiles
 from skgof._study.design import Design

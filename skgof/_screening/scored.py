@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation import Orders, PermutedKeys
+from skgof._inference.permutation.driver import Orders, PermutedKeys
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.score import BatchLogP, Score
 from skgof._scores.wilks import block_tests, to_features

@@ -8,8 +8,8 @@ import pandas as pd
 
 from skgof._base.checks import check_choice, warn
 from skgof._base.types import Array
-from skgof._inference.pvalues import PValues
-from skgof._inference.ranking import Ranking
+from skgof._inference.pvalues.checked import PValues
+from skgof._inference.pvalues.ranking import Ranking
 from skgof._inference.selection import Rule, SelectionResult
 from skgof._scores.kernels.summaries import FeatureTests, rank_log_pvalues
 from skgof._scores.score import Score

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from skgof._base.types import Array, Matrix
-from skgof._inference.adjustment import benjamini_hochberg
-from skgof._inference.draws import Draws
-from skgof._inference.permutation import Permutations
+from skgof._inference.permutation.adjustment import benjamini_hochberg
+from skgof._inference.permutation.draws import Draws
+from skgof._inference.permutation.driver import Permutations
 from skgof._inference.set_statistics import SetEvidence, SetFamily, by_size
 from skgof._inference.set_tests import SetMeasure, permute_sets
 from skgof._screening.chunked import ScoredOnDask

@@ -8,7 +8,7 @@ import numpy as np
 
 from skgof._base.checks import warn
 from skgof._base.types import Array
-from skgof._inference.permutation import Orders, Shuffles
+from skgof._inference.permutation.driver import Orders, Shuffles
 from skgof._study.arithmetic.averaging import cell_means
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.arithmetic.hazards import Hazards, RiskSets

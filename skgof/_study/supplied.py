@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._inference.pvalues import PValues, read_set
-from skgof._inference.text import read_pvalues
+from skgof._inference.pvalues.checked import PValues, read_set
+from skgof._inference.pvalues.text import read_pvalues
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.feature_sets import align
 from skgof._study.frames import frame_values

@@ -12,8 +12,8 @@ from scipy.special import expit, logit
 from sklearn.feature_selection import f_classif
 
 from skgof import CsCsHMDetector, SparseSignalSelector, select_features
-from skgof._inference.combination import smallest_pvalue
-from skgof._inference.permutation import Shuffles
+from skgof._inference.permutation.combination import smallest_pvalue
+from skgof._inference.permutation.driver import Shuffles
 from skgof._screening.joint_test import MEMBERS
 from skgof.datasets import make_rare_weak_classification
 from tests import slow

@@ -12,9 +12,9 @@ from scipy import sparse, stats
 from sklearn.feature_selection import f_classif
 
 from skgof import screen_sets, sparse_signal_test
-from skgof._inference.draws import Draws
-from skgof._inference.permutation import Permutations, PermutedKeys, Shuffles
-from skgof._inference.scales import SCALES
+from skgof._inference.permutation.draws import Draws
+from skgof._inference.permutation.driver import Permutations, PermutedKeys, Shuffles
+from skgof._inference.pvalues.scales import SCALES
 from skgof._inference.set_statistics import SetEvidence, SetFamily, by_size
 from skgof._inference.set_tests import SetMeasure, permute_sets
 from skgof._screening import sets as screening

@@ -9,7 +9,7 @@ from scipy import linalg, optimize, special, stats
 
 from skgof import SparseSignalResult, sparse_signal_test
 from skgof._inference.detection import detection_family, evaluate_sets
-from skgof._inference.pvalues import PValues
+from skgof._inference.pvalues.checked import PValues
 from skgof._null.catalog import STATISTICS
 from tests import slow
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 from skgof import select_features
 from skgof._inference import selection
-from skgof._inference.pvalues import read_set
-from skgof._inference.ranking import Ranking
+from skgof._inference.pvalues.checked import read_set
+from skgof._inference.pvalues.ranking import Ranking
 from skgof.weights import ChibisovOReilly, IteratedLogarithm, StandardDeviation
 from tests import slow
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.pvalues import PValues
-from skgof._inference.ranking import Ranking
-from skgof._inference.scales import SCALES
+from skgof._inference.pvalues.checked import PValues
+from skgof._inference.pvalues.ranking import Ranking
+from skgof._inference.pvalues.scales import SCALES
 from skgof._study.arithmetic.columns import ROUNDING
 
 Summary = TypeVar("Summary", bound="Columnwise")

@@ -4,7 +4,7 @@ import numpy as np
 
 from skgof._base.checks import warn
 from skgof._base.types import Array
-from skgof._inference.scales import Scale
+from skgof._inference.pvalues.scales import Scale
 
 _SAMPLE_SIZE = 1000
 #: Fewer distinct values than this say nothing about a grid.

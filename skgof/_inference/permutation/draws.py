@@ -8,7 +8,13 @@ import numpy as np
 
 from skgof._base.checks import check_seed
 from skgof._base.types import Array
-from skgof._inference.permutation import ENTRIES_PER_TASK, Orders, Permutations, Shuffles, with_ties
+from skgof._inference.permutation.driver import (
+    ENTRIES_PER_TASK,
+    Orders,
+    Permutations,
+    Shuffles,
+    with_ties,
+)
 
 Result = TypeVar("Result")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.scales import Scale
+from skgof._inference.pvalues.scales import Scale
 from skgof._statistics.statistic import Statistic, Tail
 
 _CHUNK = 2**16

@@ -7,8 +7,8 @@ import pandas as pd
 
 from skgof._base.checks import as_floats, warn
 from skgof._base.types import Array
-from skgof._inference.pvalues import PValues
-from skgof._inference.tails import read_tail
+from skgof._inference.pvalues.checked import PValues
+from skgof._inference.pvalues.tails import read_tail
 from skgof._null.catalog import Family
 from skgof._null.correlated import CorrelatedNormal, Estimate, correlated_crossing
 from skgof._null.distribution import pvalue

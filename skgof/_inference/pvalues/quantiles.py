@@ -6,7 +6,7 @@ from scipy.special import log_expit
 
 from skgof._base.checks import check_integer, check_number
 from skgof._base.types import Array
-from skgof._inference.pvalues import read_set
+from skgof._inference.pvalues.checked import read_set
 from skgof._null.exact import ExactLaw
 from skgof._statistics.berk_jones import EqualLocalLevels
 

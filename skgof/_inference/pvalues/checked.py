@@ -7,9 +7,9 @@ import numpy as np
 
 from skgof._base.checks import NAN_POLICIES, as_vector, check_choice, check_integer
 from skgof._base.types import Array
-from skgof._inference.rounding import warn_if_rounded
-from skgof._inference.scales import SCALES, Scale
-from skgof._inference.text import read_pvalues
+from skgof._inference.pvalues.rounding import warn_if_rounded
+from skgof._inference.pvalues.scales import SCALES, Scale
+from skgof._inference.pvalues.text import read_pvalues
 
 MAX_TESTS = 10**15
 

@@ -10,8 +10,8 @@ import numpy as np
 from skgof._base.checks import check_integer, check_seed, warn
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array, Seed
-from skgof._inference.scales import SCALES, Scale
-from skgof._inference.tails import read_tail
+from skgof._inference.pvalues.scales import SCALES, Scale
+from skgof._inference.pvalues.tails import read_tail
 from skgof._statistics.statistic import Statistic, whole_share
 
 Result = TypeVar("Result")

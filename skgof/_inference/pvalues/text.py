@@ -12,7 +12,7 @@ from scipy import sparse
 
 from skgof._base.checks import as_floats, check_choice
 from skgof._base.types import Array
-from skgof._inference.scales import SCALES, Scale
+from skgof._inference.pvalues.scales import SCALES, Scale
 
 _MISSING = {"", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "null", "none"}
 _BOUND = re.compile(r"(?:p\s*)?([<>])=?\s*(.+)")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.pvalues import PValues
-from skgof._inference.tails import smallest_keys
+from skgof._inference.pvalues.checked import PValues
+from skgof._inference.pvalues.tails import smallest_keys
 
 
 class Ranking:

@@ -1,0 +1,1 @@
+"""Permutations: drawing them, running them, and judging a statistic by them."""
