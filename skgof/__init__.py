@@ -3,7 +3,6 @@
 from skgof import datasets, plot, weights
 from skgof._estimators.classifier import SparseSignalClassifier
 from skgof._estimators.detector import CsCsHMDetector
-from skgof._estimators.findings import screen_features, screen_pvalues
 from skgof._estimators.score_functions import (
     anova_scores,
     chi2_scores,
@@ -13,9 +12,10 @@ from skgof._estimators.score_functions import (
     rank_scores,
     welch_scores,
 )
+from skgof._estimators.screen_features import screen_features, screen_pvalues
+from skgof._estimators.screen_sets import screen_sets
 from skgof._estimators.selector import SparseSignalSelector
 from skgof._estimators.selector_cv import SparseSignalSelectorCV
-from skgof._estimators.sets import screen_sets
 from skgof._estimators.stability import selection_frequency
 from skgof._inference.bands import ConfidenceBand, confidence_band
 from skgof._inference.counts import CountsResult, compare_counts
@@ -26,7 +26,7 @@ from skgof._inference.selection import SelectionResult, select_features
 from skgof._null.catalog import null_distribution
 from skgof._null.distribution import NullDistribution
 from skgof._null.tabulation import TabulatedDistribution, tabulate_limit
-from skgof._screening.findings import Findings
+from skgof._screening.findings.result import Findings
 
 __version__ = "0.1.0"
 

@@ -16,7 +16,7 @@ from skgof import (
     SparseSignalSelectorCV,
     weights,
 )
-from skgof._estimators.formats import FORMAT_VERSION
+from skgof._estimators.plumbing.formats import FORMAT_VERSION
 
 Y = np.arange(24) % 2
 P = np.random.RandomState(0).rand(24, 20)

@@ -11,15 +11,19 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from skgof._base.checks import check_choice, warn
 from skgof._base.types import Array
-from skgof._estimators.inputs import read_features, require_y
-from skgof._estimators.state import RankedEstimator, fitting
+from skgof._estimators.plumbing.inputs import read_features, require_y
+from skgof._estimators.plumbing.state import RankedEstimator, fitting
 from skgof._inference.selection import Rule
 from skgof._scores.linear import ANOVA
-from skgof._screening.discriminant import THRESHOLDINGS, diagonal_discriminant, fill_missing
-from skgof._screening.screening import rank_features, score_study
-from skgof._screening.shrunk import shrunk_discriminant
+from skgof._screening.selection.discriminant import (
+    THRESHOLDINGS,
+    diagonal_discriminant,
+    fill_missing,
+)
+from skgof._screening.selection.priors import read_priors
+from skgof._screening.selection.screening import rank_features, score_study
+from skgof._screening.selection.shrunk import shrunk_discriminant
 from skgof._statistics.weights import WeightLike
-from skgof._study.priors import read_priors
 from skgof._study.study import read_study
 from skgof._study.variables import Variable, in_memory, may_be_classes
 

@@ -9,29 +9,29 @@ from sklearn.utils.validation import check_is_fitted
 
 from skgof._base.checks import check_choice, check_flag, check_number
 from skgof._base.types import Array, Seed
-from skgof._estimators.inputs import (
+from skgof._estimators.plumbing.inputs import (
     check_columns,
     read_features,
     refuse_design,
     require_y,
     warn_of_unused_scale,
 )
+from skgof._estimators.plumbing.state import StoredEstimator, fitting, unless
 from skgof._estimators.score_functions import by_name
-from skgof._estimators.state import StoredEstimator, fitting, unless
 from skgof._inference.detection import critical_values, detection_family, evaluate_sets
 from skgof._inference.permutation.driver import Permutations
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.scales import SCALES
 from skgof._null.catalog import METHODS, Family
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
-from skgof._screening.detection import (
+from skgof._screening.detection.verdicts import (
     Detection,
     detect_decorrelated,
     detect_in_sets,
     detect_in_study,
 )
-from skgof._screening.scored import Scored
-from skgof._screening.screening import Screening, read_and_score
+from skgof._screening.scoring.scored import Scored
+from skgof._screening.selection.screening import Screening, read_and_score
 from skgof._statistics.weights import WeightLike
 from skgof._study.supplied import read_pvalue_rows
 

@@ -8,10 +8,10 @@ from sklearn import config_context
 from sklearn.base import clone
 
 from skgof._base.types import Array, Matrix
-from skgof._estimators.routing import Routed, call_scorer, take_arguments
+from skgof._estimators.plumbing.routing import Routed, call_scorer, take_arguments
 from skgof._inference.selection import Rule
 from skgof._scores.score import Score
-from skgof._screening.screening import Screening, rank_features, score_study
+from skgof._screening.selection.screening import Screening, rank_features, score_study
 from skgof._study.feature_sets import FeatureBlocks
 from skgof._study.study import Study
 from skgof._study.variables import encode

@@ -9,14 +9,19 @@ from sklearn.utils.validation import check_is_fitted
 from skgof._base.checks import check_choice, check_number, warn
 from skgof._base.types import Seed
 from skgof._estimators.detector import check_calibration, detector_on_pvalues, detector_on_study
-from skgof._estimators.inputs import read_features, refuse_design, require_y, warn_of_unused_scale
+from skgof._estimators.plumbing.inputs import (
+    read_features,
+    refuse_design,
+    require_y,
+    warn_of_unused_scale,
+)
+from skgof._estimators.plumbing.state import fitting, stored_screening, unless
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
-from skgof._estimators.state import fitting, stored_screening, unless
 from skgof._inference.selection import Rule
 from skgof._scores.catalog import SCORES, ScoreFunc, find_score, resolved
-from skgof._screening.screening import RANKINGS, Screening, rank_features, read_and_score
-from skgof._screening.stream import Stream
+from skgof._screening.scoring.stream import Stream
+from skgof._screening.selection.screening import RANKINGS, Screening, rank_features, read_and_score
 from skgof._statistics.weights import WeightLike
 from skgof._study.matrix import Table, is_dask
 from skgof._study.study import read_batch

@@ -8,8 +8,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skgof._base.types import Array
-from skgof._estimators.inputs import check_columns, fitted_names, warn_of_other_labels
-from skgof._estimators.state import RankedEstimator, stored_screening
+from skgof._estimators.plumbing.inputs import check_columns, fitted_names, warn_of_other_labels
+from skgof._estimators.plumbing.state import RankedEstimator, stored_screening
 from skgof._study.arithmetic.columns import feature_index
 from skgof._study.frames import as_plain_frame
 from skgof._study.matrix import column_names, is_anndata, is_dask, missing_as_nan, read_dask

@@ -16,15 +16,15 @@ from skgof._base.checks import check_choice, check_integer
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array
 from skgof._estimators.folds import FoldJudge, Screen, expected_balanced_accuracy
-from skgof._estimators.inputs import read_features, require_y
-from skgof._estimators.routing import model_router, route
+from skgof._estimators.plumbing.inputs import read_features, require_y
+from skgof._estimators.plumbing.routing import model_router, route
+from skgof._estimators.plumbing.state import fitting
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
-from skgof._estimators.state import fitting
-from skgof._inference.ladder import SIZE_RULES, choose_size, size_ladder
 from skgof._inference.selection import Rule
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
-from skgof._screening.screening import Screening
+from skgof._screening.selection.ladder import SIZE_RULES, choose_size, size_ladder
+from skgof._screening.selection.screening import Screening
 from skgof._statistics.weights import WeightLike
 from skgof._study.design import warn_of_sites
 from skgof._study.feature_sets import read_blocks

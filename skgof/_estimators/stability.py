@@ -12,7 +12,7 @@ from sklearn.base import clone
 from skgof._base.checks import check_integer, check_number, check_seed
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array, Seed
-from skgof._estimators.routing import take_arguments, take_rows, takes_groups
+from skgof._estimators.plumbing.routing import take_arguments, take_rows, takes_groups
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._scores.catalog import find_score

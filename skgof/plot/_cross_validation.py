@@ -3,7 +3,7 @@
 from typing import Any
 
 from skgof._base.types import Array
-from skgof._inference.ladder import standard_error
+from skgof._screening.selection.ladder import standard_error
 from skgof.plot._display import Display, check_fitted_with, line_style
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from skgof._base.checks import check_integer
 from skgof._base.types import Array
-from skgof._screening.findings import Findings
+from skgof._screening.findings.result import Findings
 from skgof.plot._display import Display, line_style
 
 _SHORTEST_LIST_DRAWN = 20

@@ -6,7 +6,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 
 from skgof import SparseSignalClassifier, select_features
-from skgof._screening import shrunk
+from skgof._screening.selection import shrunk
 from skgof.datasets import make_rare_weak_classification
 
 X, Y = make_rare_weak_classification(80, 400, effect_size=1.2, random_state=0)

@@ -19,7 +19,7 @@ from skgof import (
     SparseSignalSelectorCV,
     selection_frequency,
 )
-from skgof._screening import conditional
+from skgof._screening.selection import conditional
 from skgof.datasets import make_rare_weak_classification
 from skgof.plot import QQDisplay, SelectionCurveDisplay
 from tests import slow

@@ -14,7 +14,7 @@ from sklearn.feature_selection import f_classif
 from skgof import CsCsHMDetector, SparseSignalSelector, select_features
 from skgof._inference.permutation.combination import smallest_pvalue
 from skgof._inference.permutation.driver import Shuffles
-from skgof._screening.joint_test import MEMBERS
+from skgof._screening.detection.joint_test import MEMBERS
 from skgof.datasets import make_rare_weak_classification
 from tests import slow
 from tests.studies import factor_model, null_study

@@ -19,7 +19,7 @@ from skgof import (
     SparseSignalSelector,
     SparseSignalSelectorCV,
 )
-from skgof._estimators.formats import FORMAT_VERSION
+from skgof._estimators.plumbing.formats import FORMAT_VERSION
 from tests.stored import X, Y, fit_all, outputs
 
 DATA = Path(__file__).parents[1] / "data"

@@ -13,10 +13,10 @@ from scipy import sparse, stats
 from sklearn.feature_selection import SelectKBest, f_classif
 
 from skgof import SparseSignalSelector, screen_features, screen_pvalues, screen_sets
-from skgof._inference.calibrated import calibrate
 from skgof._inference.permutation import draws
 from skgof._inference.permutation.adjustment import StepDown
 from skgof._inference.permutation.driver import Permutations, PermutedKeys, Shuffles
+from skgof._screening.findings.calibrated import calibrate
 from skgof.plot import DiscoveryBoundDisplay, VolcanoDisplay
 
 QUICK = {"n_permutations": 39, "random_state": 0}

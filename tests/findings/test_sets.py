@@ -15,9 +15,9 @@ from skgof import screen_sets, sparse_signal_test
 from skgof._inference.permutation.draws import Draws
 from skgof._inference.permutation.driver import Permutations, PermutedKeys, Shuffles
 from skgof._inference.pvalues.scales import SCALES
-from skgof._inference.set_statistics import SetEvidence, SetFamily, by_size
-from skgof._inference.set_tests import SetMeasure, permute_sets
-from skgof._screening import sets as screening
+from skgof._screening.findings import of_sets as screening
+from skgof._screening.findings.set_statistics import SetEvidence, SetFamily, by_size
+from skgof._screening.findings.set_tests import SetMeasure, permute_sets
 
 QUICK = {"n_permutations": 99, "random_state": 0}
 Y = np.arange(40) % 2

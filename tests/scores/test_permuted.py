@@ -12,7 +12,7 @@ import skgof
 from skgof._scores import cox_permuted
 from skgof._scores.catalog import SCORES
 from skgof._scores.kernels.f_law import tabulated_log_p
-from skgof._screening.screening import read_and_score
+from skgof._screening.selection.screening import read_and_score
 from skgof._study.matrix import read_table
 
 N = 36

@@ -9,16 +9,16 @@ import pandas as pd
 
 from skgof._base.checks import check_seed, warn
 from skgof._base.types import Array, Matrix
-from skgof._inference.bounds import Dependence, allowances_of_pvalues
-from skgof._inference.calibrated import calibrate
 from skgof._inference.permutation.adjustment import benjamini_hochberg, holm
 from skgof._inference.permutation.draws import Draws
 from skgof._inference.permutation.driver import Permutations
 from skgof._inference.pvalues.checked import PValues
-from skgof._screening.effects import effect_columns, marker_columns
-from skgof._screening.findings import Bound, Findings
-from skgof._screening.scored import Scored
-from skgof._screening.screening import Screening
+from skgof._screening.findings.bounds import Dependence, allowances_of_pvalues
+from skgof._screening.findings.calibrated import calibrate
+from skgof._screening.findings.effects import effect_columns, marker_columns
+from skgof._screening.findings.result import Bound, Findings
+from skgof._screening.scoring.scored import Scored
+from skgof._screening.selection.screening import Screening
 from skgof._study.matrix import Table
 from skgof._study.target import Target
 

@@ -11,8 +11,8 @@ from skgof._inference.permutation.combination import draw_pvalues, smallest_pval
 from skgof._inference.permutation.driver import Orders, Permutations, PermutedKeys, Verdict, judge
 from skgof._inference.pvalues.tails import read_tail
 from skgof._inference.selection import Rule
-from skgof._screening.decorrelation import Decorrelated
-from skgof._screening.scored import Scored
+from skgof._screening.decorrelation.decorrelated import Decorrelated
+from skgof._screening.scoring.scored import Scored
 from skgof._statistics.statistic import Statistic
 
 

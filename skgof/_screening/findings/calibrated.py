@@ -12,11 +12,11 @@ import numpy as np
 
 from skgof._base.checks import warn
 from skgof._base.types import Array
-from skgof._inference.bounds import SMALLEST_LOG_P
 from skgof._inference.permutation.adjustment import StepDown
 from skgof._inference.permutation.draws import Draws, TailScale, reach_of_ties
 from skgof._inference.permutation.driver import Orders, PermutedKeys, with_ties
 from skgof._inference.pvalues.scales import Scale
+from skgof._screening.findings.bounds import SMALLEST_LOG_P
 from skgof._statistics.statistic import whole_share
 
 #: Each bounded rank is at most this many times the one before, or else the next.
@@ -32,7 +32,7 @@ _TELLING_TIES = 5
 
 
 class Guarantees(NamedTuple):
-    """What can be said of each feature; see `skgof._inference.bounds` for the allowances."""
+    """What can be said of each feature; see `skgof._screening.findings.bounds` for the allowances."""
 
     allowances: Array
     pvalue_fwer: Array

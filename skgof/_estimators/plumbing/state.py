@@ -9,10 +9,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skgof._base.types import Array
-from skgof._estimators.formats import FORMAT_VERSION, upgrade
+from skgof._estimators.plumbing.formats import FORMAT_VERSION, upgrade
 from skgof._scores.kernels.summaries import FeatureTests
-from skgof._screening.conditional import Path
-from skgof._screening.screening import Screening
+from skgof._screening.selection.conditional import Path
+from skgof._screening.selection.screening import Screening
 
 
 class StoredEstimator(BaseEstimator):

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from skgof._base.types import Array
-from skgof._screening.standardized import Standardized
+from skgof._screening.decorrelation.standardized import Standardized
 
 #: Half of the spectrum is levelled, but no more directions than this.
 MAX_FACTORS = 100

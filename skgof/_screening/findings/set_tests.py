@@ -10,7 +10,7 @@ from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import StepDown
 from skgof._inference.permutation.draws import Draws, TailScale, reach_of_ties
 from skgof._inference.permutation.driver import Orders, PermutedKeys
-from skgof._inference.set_statistics import SetEvidence
+from skgof._screening.findings.set_statistics import SetEvidence
 
 #: A set needs no more draws once this many match it: its p-value is good to about a fifth.
 _ENOUGH_MATCHES = 20

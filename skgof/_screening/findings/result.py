@@ -9,16 +9,16 @@ import pandas as pd
 
 from skgof._base.checks import check_number
 from skgof._base.types import Array
-from skgof._inference.bounds import bounds_along, least_real
 from skgof._scores.kernels.summaries import rank_log_pvalues
-from skgof._study.chosen import ChosenFeatures
+from skgof._screening.findings.bounds import bounds_along, least_real
+from skgof._screening.findings.chosen import ChosenFeatures
 
 _USUAL_FDP = 0.1
 
 
 @dataclass(frozen=True)
 class Bound:
-    """The bound for one family of tests; see `skgof._inference.bounds`."""
+    """The bound for one family of tests; see `skgof._screening.findings.bounds`."""
 
     allowances: Array
     log_p: Array

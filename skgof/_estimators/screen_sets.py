@@ -10,13 +10,13 @@ from skgof._base.checks import check_flag, check_integer
 from skgof._base.types import Seed
 from skgof._estimators.score_functions import by_name
 from skgof._inference.permutation.driver import MAX_PERMUTATIONS, Permutations
-from skgof._inference.set_statistics import SetFamily
 from skgof._scores.catalog import ScoreFunc, find_score
-from skgof._screening import decorrelation
-from skgof._screening.screening import read_and_score
-from skgof._screening.sets import screen_study_sets
+from skgof._screening.decorrelation import decorrelated as decorrelation
+from skgof._screening.findings.chosen import read_sets
+from skgof._screening.findings.of_sets import screen_study_sets
+from skgof._screening.findings.set_statistics import SetFamily
+from skgof._screening.selection.screening import read_and_score
 from skgof._statistics.weights import WeightLike
-from skgof._study.chosen import read_sets
 from skgof._study.matrix import read_table
 
 

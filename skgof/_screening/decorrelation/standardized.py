@@ -13,11 +13,11 @@ from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.regression import adjusted_partition
 from skgof._scores.kernels.summaries import divide
 from skgof._scores.score import Score
-from skgof._screening.chunked import GATHERED_BYTES, ScoredOnDask
-from skgof._screening.clipping import clip_columns
-from skgof._screening.projection import reads_in_place, working_bytes
-from skgof._screening.repair import repaired
-from skgof._screening.scored import Scored
+from skgof._screening.decorrelation.clipping import clip_columns
+from skgof._screening.decorrelation.repair import repaired
+from skgof._screening.scoring.on_dask import GATHERED_BYTES, ScoredOnDask
+from skgof._screening.scoring.projection import reads_in_place, working_bytes
+from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.columns import Columns, strips
 from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.design import Design

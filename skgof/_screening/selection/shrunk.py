@@ -13,7 +13,7 @@ from scipy import optimize, sparse, special
 from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.moments import ClassMoments
 from skgof._scores.kernels.summaries import divide
-from skgof._screening.discriminant import Discriminant, fill_missing
+from skgof._screening.selection.discriminant import Discriminant, fill_missing
 from skgof._study.arithmetic.nuisance import indicators
 
 #: The penalty weighs as much as this many samples.

@@ -15,15 +15,15 @@ from skgof._inference.pvalues.ranking import Ranking
 from skgof._inference.pvalues.scales import SCALES
 from skgof._inference.selection import Cut, Rule
 from skgof._scores.kernels.summaries import divide
-from skgof._screening.chunked import ScoredOnDask
-from skgof._screening.decorrelation import Decorrelated
-from skgof._screening.scored import Scored
-from skgof._screening.standardized import (
+from skgof._screening.decorrelation.decorrelated import Decorrelated
+from skgof._screening.decorrelation.standardized import (
     Standardized,
     require_quantities,
     standardize_for_many_products,
 )
-from skgof._screening.whitening import Whitening, whitening
+from skgof._screening.decorrelation.whitening import Whitening, whitening
+from skgof._screening.scoring.on_dask import ScoredOnDask
+from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.design import Design
 

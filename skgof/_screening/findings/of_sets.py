@@ -10,13 +10,13 @@ from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.adjustment import benjamini_hochberg
 from skgof._inference.permutation.draws import Draws
 from skgof._inference.permutation.driver import Permutations
-from skgof._inference.set_statistics import SetEvidence, SetFamily, by_size
-from skgof._inference.set_tests import SetMeasure, permute_sets
-from skgof._screening.chunked import ScoredOnDask
-from skgof._screening.scored import Scored, ScoredInMemory
+from skgof._screening.findings.chosen import NamedSets
+from skgof._screening.findings.set_statistics import SetEvidence, SetFamily, by_size
+from skgof._screening.findings.set_tests import SetMeasure, permute_sets
+from skgof._screening.scoring.on_dask import ScoredOnDask
+from skgof._screening.scoring.scored import Scored, ScoredInMemory
 from skgof._statistics.statistic import Tail
 from skgof._study.arithmetic.columns import Columns
-from skgof._study.chosen import NamedSets
 
 #: Sets that use less than this share of the columns are permuted on a copy of those.
 _WORTH_A_COPY = 0.5

@@ -11,8 +11,8 @@ from skgof._scores.cox import CoxSummary
 from skgof._scores.kernels.regression import residuals
 from skgof._scores.kernels.summaries import divide
 from skgof._scores.score import Score
-from skgof._screening.chunked import ScoredOnDask
-from skgof._screening.scored import Scored
+from skgof._screening.scoring.on_dask import ScoredOnDask
+from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.averaging import cell_means
 from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles, dense_tiles
 from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, indicators

@@ -9,9 +9,9 @@ from skgof._inference.detection import critical_values, evaluate_sets, set_pvalu
 from skgof._inference.permutation.driver import Permutations, permutation_test
 from skgof._inference.pvalues.checked import PValues
 from skgof._null.catalog import Family
-from skgof._screening.decorrelation import decorrelate
-from skgof._screening.joint_test import MEMBERS, Evidence, joint_test
-from skgof._screening.scored import Scored
+from skgof._screening.decorrelation.decorrelated import decorrelate
+from skgof._screening.detection.joint_test import MEMBERS, Evidence, joint_test
+from skgof._screening.scoring.scored import Scored
 
 
 @dataclass(frozen=True)

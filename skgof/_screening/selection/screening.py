@@ -13,10 +13,10 @@ from skgof._inference.pvalues.ranking import Ranking
 from skgof._inference.selection import Rule, SelectionResult
 from skgof._scores.kernels.summaries import FeatureTests, rank_log_pvalues
 from skgof._scores.score import Score
-from skgof._screening.chunked import ScoredOnDask
-from skgof._screening.conditional import Path, conditional_path
-from skgof._screening.decorrelation import decorrelate
-from skgof._screening.scored import Scored, ScoredBlocks, ScoredInMemory
+from skgof._screening.decorrelation.decorrelated import decorrelate
+from skgof._screening.scoring.on_dask import ScoredOnDask
+from skgof._screening.scoring.scored import Scored, ScoredBlocks, ScoredInMemory
+from skgof._screening.selection.conditional import Path, conditional_path
 from skgof._study.design import warn_of_sites
 from skgof._study.feature_sets import FeatureBlocks, read_blocks
 from skgof._study.matrix import Table, is_dask

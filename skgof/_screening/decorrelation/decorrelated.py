@@ -9,11 +9,15 @@ from skgof._inference.permutation.driver import Orders, PermutedKeys
 from skgof._scores.kernels.f_law import f_tests
 from skgof._scores.kernels.summaries import divide, repeated
 from skgof._scores.linear import linear_scale
-from skgof._screening.chunked import GATHERED_BYTES
-from skgof._screening.projection import Projection
-from skgof._screening.scored import Scored
-from skgof._screening.standardized import StandardizedOnDask, require_quantities, standardize
-from skgof._screening.whitening import whitening
+from skgof._screening.decorrelation.standardized import (
+    StandardizedOnDask,
+    require_quantities,
+    standardize,
+)
+from skgof._screening.decorrelation.whitening import whitening
+from skgof._screening.scoring.on_dask import GATHERED_BYTES
+from skgof._screening.scoring.projection import Projection
+from skgof._screening.scoring.scored import Scored
 from skgof._study.design import orthonormal
 
 

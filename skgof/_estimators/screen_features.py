@@ -10,13 +10,17 @@ from numpy.typing import ArrayLike
 from skgof._base.checks import check_choice, check_flag, check_number
 from skgof._base.types import Seed
 from skgof._estimators.score_functions import by_name
-from skgof._inference.bounds import DEPENDENCES
 from skgof._inference.permutation.driver import Permutations
 from skgof._inference.pvalues.checked import read_set
 from skgof._scores.catalog import ScoreFunc, find_score
-from skgof._screening.features import findings_of_pvalues, findings_of_study, findings_per_class
-from skgof._screening.findings import Findings
-from skgof._screening.screening import read_and_score
+from skgof._screening.findings.bounds import DEPENDENCES
+from skgof._screening.findings.of_features import (
+    findings_of_pvalues,
+    findings_of_study,
+    findings_per_class,
+)
+from skgof._screening.findings.result import Findings
+from skgof._screening.selection.screening import read_and_score
 from skgof._study.arithmetic.columns import feature_index
 from skgof._study.matrix import read_table
 from skgof._study.study import read_study

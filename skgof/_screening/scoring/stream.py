@@ -10,8 +10,8 @@ from skgof._scores.catalog import SCORES
 from skgof._scores.kernels.moments import ClassMoments, LineMoments, read_moments
 from skgof._scores.kernels.summaries import FeatureTests, repeated
 from skgof._scores.score import Score
-from skgof._screening.chunked import merged_moments
-from skgof._screening.scored import Scored
+from skgof._screening.scoring.on_dask import merged_moments
+from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.units import Frame
 from skgof._study.matrix import Table, is_dask
 from skgof._study.suspicious import warn_of_suspicious_values

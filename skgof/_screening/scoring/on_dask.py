@@ -12,7 +12,7 @@ from skgof._inference.permutation.driver import Orders, PermutedKeys
 from skgof._scores.kernels.moments import check_class_count, read_moments
 from skgof._scores.kernels.summaries import join
 from skgof._scores.score import Score
-from skgof._screening.scored import Scored, ScoredInMemory
+from skgof._screening.scoring.scored import Scored, ScoredInMemory
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.design import Design
 from skgof._study.matrix import read_chunk

@@ -13,7 +13,7 @@ from skgof._inference.permutation.driver import Orders, PermutedKeys
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.score import BatchLogP, Score
 from skgof._scores.wilks import block_tests, to_features
-from skgof._screening.projection import Projection, batch_size
+from skgof._screening.scoring.projection import Projection, batch_size
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.design import Design
 from skgof._study.feature_sets import FeatureBlocks

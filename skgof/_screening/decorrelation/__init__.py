@@ -1,0 +1,1 @@
+"""Standardising the features, and removing what they share."""

@@ -1,0 +1,1 @@
+"""Whether there is any signal: the detector's tests."""

@@ -1,0 +1,6 @@
+"""What is real: bounds, effects, markers and sets."""
+
+# Pickles of release 5020bca look for these two classes here.
+from skgof._screening.findings.result import Bound, Findings
+
+__all__ = ["Bound", "Findings"]

@@ -1,0 +1,1 @@
+"""A study under a score: in memory, on Dask, or in batches."""

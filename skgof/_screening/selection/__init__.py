@@ -1,0 +1,1 @@
+"""Which features to keep: rankings, panels and discriminants."""
