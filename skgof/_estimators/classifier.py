@@ -15,13 +15,14 @@ from skgof._estimators.plumbing.inputs import read_features, require_y
 from skgof._estimators.plumbing.state import RankedEstimator, fitting
 from skgof._inference.selection import Rule
 from skgof._scores.linear import ANOVA
+from skgof._screening.scoring.entry import score_study
 from skgof._screening.selection.discriminant import (
     THRESHOLDINGS,
     diagonal_discriminant,
     fill_missing,
 )
 from skgof._screening.selection.priors import read_priors
-from skgof._screening.selection.screening import rank_features, score_study
+from skgof._screening.selection.screening import rank_features
 from skgof._screening.selection.shrunk import shrunk_discriminant
 from skgof._statistics.weights import WeightLike
 from skgof._study.study import read_study

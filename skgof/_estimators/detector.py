@@ -30,8 +30,9 @@ from skgof._screening.detection.verdicts import (
     detect_in_sets,
     detect_in_study,
 )
+from skgof._screening.scoring.entry import read_and_score
 from skgof._screening.scoring.scored import Scored
-from skgof._screening.selection.screening import Screening, read_and_score
+from skgof._screening.selection.screening import Screening
 from skgof._statistics.weights import WeightLike
 from skgof._study.supplied import read_pvalue_rows
 

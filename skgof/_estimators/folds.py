@@ -11,7 +11,8 @@ from skgof._base.types import Array, Matrix
 from skgof._estimators.plumbing.routing import Routed, call_scorer, take_arguments
 from skgof._inference.selection import Rule
 from skgof._scores.score import Score
-from skgof._screening.selection.screening import Screening, rank_features, score_study
+from skgof._screening.scoring.entry import score_study
+from skgof._screening.selection.screening import Screening, rank_features
 from skgof._study.feature_sets import FeatureBlocks
 from skgof._study.study import Study
 from skgof._study.variables import encode

@@ -9,7 +9,7 @@ from skgof._base.types import Array
 from skgof._scores.catalog import SCORES, ScoreFunc
 from skgof._scores.cox_permuted import cox_score
 from skgof._scores.score import Score
-from skgof._screening.selection.screening import read_and_score
+from skgof._screening.scoring.entry import read_and_score
 from skgof._study.matrix import read_table
 
 

@@ -1,17 +1,14 @@
 """Saying what is real: among the features of a study, or among p-values from elsewhere."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from skgof._base.checks import check_choice, check_flag, check_number
 from skgof._base.types import Seed
 from skgof._estimators.score_functions import by_name
 from skgof._inference.permutation.driver import Permutations
-from skgof._inference.pvalues.checked import read_set
 from skgof._scores.catalog import ScoreFunc, find_score
 from skgof._screening.findings.bounds import DEPENDENCES
 from skgof._screening.findings.of_features import (
@@ -20,11 +17,10 @@ from skgof._screening.findings.of_features import (
     findings_per_class,
 )
 from skgof._screening.findings.result import Findings
-from skgof._screening.selection.screening import read_and_score
-from skgof._study.arithmetic.columns import feature_index
+from skgof._screening.scoring.entry import read_and_score
 from skgof._study.matrix import read_table
 from skgof._study.study import read_study
-from skgof._study.variables import in_memory, is_default_index
+from skgof._study.supplied import read_named_pvalues
 
 
 def screen_features(
@@ -121,7 +117,7 @@ def screen_features(
     if per_class:
         target = read_study(table, y, score.targets).target
         return findings_per_class(table, target, against, alpha, permutations)
-    return findings_of_study(table.X, against(y), alpha, permutations)
+    return findings_of_study(against(y), alpha, permutations)
 
 
 def screen_pvalues(
@@ -174,16 +170,5 @@ def screen_pvalues(
     """
     check_number("alpha", alpha)
     assumed = DEPENDENCES[check_choice("dependence", dependence, DEPENDENCES)]
-    pvalues = pd.Series(pvalues) if isinstance(pvalues, Mapping) else in_memory(pvalues)
-    given = read_set("pvalues", pvalues, scale, nan_policy, n_tests)
-    names = feature_index(_labels(pvalues), given.keys.shape[1])
+    given, names = read_named_pvalues(pvalues, scale, nan_policy, n_tests)
     return findings_of_pvalues(given, names, assumed, alpha)
-
-
-def _labels(pvalues: Any) -> pd.Index | None:
-    """Return the names along a Series, or along a frame of one column or one row."""
-    if not isinstance(pvalues, pd.Series | pd.DataFrame):
-        return None
-    is_a_row = pvalues.ndim == 2 and pvalues.shape[1] > 1
-    labels = pvalues.columns if is_a_row else pvalues.index
-    return None if is_default_index(labels) else labels

@@ -11,11 +11,11 @@ from skgof._base.types import Seed
 from skgof._estimators.score_functions import by_name
 from skgof._inference.permutation.driver import MAX_PERMUTATIONS, Permutations
 from skgof._scores.catalog import ScoreFunc, find_score
-from skgof._screening.decorrelation import decorrelated as decorrelation
+from skgof._screening.decorrelation.decorrelated import decorrelated
 from skgof._screening.findings.chosen import read_sets
 from skgof._screening.findings.of_sets import screen_study_sets
 from skgof._screening.findings.set_statistics import SetFamily
-from skgof._screening.selection.screening import read_and_score
+from skgof._screening.scoring.entry import read_and_score
 from skgof._statistics.weights import WeightLike
 from skgof._study.matrix import read_table
 
@@ -130,5 +130,5 @@ def screen_sets(
     named = read_sets(sets, table.columns)
     views = [read_and_score(table, y, score, covariates, groups)]
     if decorrelate:
-        views.append(decorrelation.decorrelate(views[0]))
-    return screen_study_sets(table.X, views, named, family, permutations, most)
+        views.append(decorrelated(views[0]))
+    return screen_study_sets(views, named, family, permutations, most)

@@ -20,8 +20,9 @@ from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._inference.selection import Rule
 from skgof._scores.catalog import SCORES, ScoreFunc, find_score, resolved
+from skgof._screening.scoring.entry import read_and_score
 from skgof._screening.scoring.stream import Stream
-from skgof._screening.selection.screening import RANKINGS, Screening, rank_features, read_and_score
+from skgof._screening.selection.screening import RANKINGS, Screening, rank_features
 from skgof._statistics.weights import WeightLike
 from skgof._study.matrix import Table, is_dask
 from skgof._study.study import read_batch

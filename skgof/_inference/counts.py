@@ -1,18 +1,22 @@
 """Whether two tables of counts differ in a few cells."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_number, check_seed
+from skgof._base.checks import check_number
+from skgof._base.memory import (
+    SLAB,
+    Task,
+)
 from skgof._base.types import Array, Seed
 from skgof._inference.binomial import Cells
 from skgof._inference.count_tables import read_tables
 from skgof._inference.detection import detection_family
-from skgof._inference.permutation.driver import Permutations, judge
+from skgof._inference.permutation.driver import Draws, Permutations
+from skgof._inference.permutation.verdict import judge
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.ranking import Ranking
 from skgof._inference.pvalues.scales import SCALES
@@ -20,7 +24,6 @@ from skgof._inference.pvalues.tails import read_tail
 from skgof._inference.selection import Rule, SelectionResult
 
 MAX_SHUFFLED_CELLS = 10**10
-_TILE = 2**21
 
 
 @dataclass(frozen=True)
@@ -101,13 +104,19 @@ def _log_pvalues(firsts: Array, totals: Array) -> Array:
     return cells.log_pvalues()[codes].reshape(firsts.shape)
 
 
-def _reshuffles(
-    first: Array, totals: Array, count: int, rng: np.random.Generator
-) -> Iterator[Array]:
-    """Deal the pooled counts into tables of the observed sizes, and yield the first ones."""
-    size = max(_TILE // len(totals), 1)
-    for start in range(0, count, size):
-        yield rng.multivariate_hypergeometric(totals, first.sum(), min(size, count - start))
+class _Deals(NamedTuple):
+    """Deals the pooled counts into tables of the observed sizes."""
+
+    totals: Array
+    in_first_table: int
+
+    @property
+    def size(self) -> int:
+        return len(self.totals)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Return the first tables, a row each."""
+        return rng.multivariate_hypergeometric(self.totals, self.in_first_table, count)
 
 
 def compare_counts(
@@ -160,8 +169,8 @@ def compare_counts(
     >>> result.pvalue, result.pvalues[result.support].index.tolist()
     (0.001, ['upon'])
     """
-    family, permutations = detection_family(statistic, alpha0, "efkp"), Permutations(n_permutations)
-    rng = check_seed(random_state)
+    family = detection_family(statistic, alpha0, "efkp")
+    permutations = Permutations(n_permutations, random_state)
     counts, keys = read_tables(a, b)
     occupied = counts.any(axis=1)
     first, totals = counts[occupied, 0], counts[occupied].sum(axis=1)
@@ -172,10 +181,14 @@ def compare_counts(
             f"{n_permutations:,} times {n:,}. Lower n_permutations, or pool the rare cells."
         )
     measure, observed = family.sides(n)["greater"], _log_pvalues(first[None], totals)
-    parts = [measure.parts(read_tail(measure, observed, scale))]
-    for firsts in _reshuffles(first, totals, permutations.count, rng):
-        parts.append(measure.parts(read_tail(measure, _log_pvalues(firsts, totals), scale)))
-    values, _ = measure.combine(np.concatenate(parts))
+
+    def parts(firsts: Array) -> Array:
+        return measure.parts(read_tail(measure, _log_pvalues(firsts, totals), scale))
+
+    dealt = Draws(_Deals(totals, first.sum()), permutations).map(
+        parts, Task(SLAB, SLAB), permutations.count
+    )
+    values, _ = measure.combine(np.concatenate([parts(first[None]), *dealt]))
 
     rule = Rule("cscshm", alpha0, family.weight, min_features=0)
     chosen = rule.select(Ranking(PValues(observed, scale, np.array([n]))), quiet=True)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skgof._base.checks import check_alpha0, check_choice, check_seed, warn
+from skgof._base.memory import TILE, how_many
 from skgof._base.types import Array, Seed
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.correlation import correlated_pvalues, labels_along, read_correlation
@@ -17,8 +18,6 @@ from skgof._inference.pvalues.text import read_pvalues
 from skgof._null.catalog import METHODS, Family
 from skgof._null.distribution import pvalue
 from skgof._statistics.weights import WeightLike
-
-_TILE = 2**19
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def detection_family(statistic: str, alpha0: float, weight: WeightLike) -> Famil
 def evaluate_sets(family: Family, sets: PValues) -> tuple[Array, Array]:
     """Return each set's statistic and the p-value at which it is attained."""
     value, log_location = np.empty((2, len(sets.n)))
-    step = max(_TILE // max(sets.keys.shape[1], 1), 1)
+    step = how_many(8 * TILE, max(sets.keys.shape[1], 1))
     for n in np.unique(sets.n).tolist():
         rows, statistic = np.flatnonzero(sets.n == n), family.sides(n)["greater"]
         parts = []

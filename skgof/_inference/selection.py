@@ -12,6 +12,7 @@ from skgof._base.checks import (
     check_number,
     warn,
 )
+from skgof._base.memory import TILE
 from skgof._base.types import Array
 from skgof._inference.pvalues.checked import read_set
 from skgof._inference.pvalues.ranking import Ranking
@@ -21,7 +22,7 @@ from skgof._statistics.weights import DEFAULT_WEIGHT, StandardDeviation, WeightL
 
 RULES = ("cscshm", "hc", "fdr")
 _DEFAULT_FDR = 0.05
-_CHUNK = 2**14
+_CHUNK = TILE // 4
 _WORTH_SCREENING = 20_000
 
 

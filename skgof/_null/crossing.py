@@ -19,6 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse, special
 
+from skgof._base.memory import TILE
 from skgof._base.special import log_poisson_pmf
 from skgof._base.types import Array, ArrayFunction
 from skgof._null.quadrature import sum_rule
@@ -27,7 +28,6 @@ from skgof._statistics.statistic import Boundary
 
 _FEW_STATES = 200
 _MAX_ROUGH_STATES = 20_000
-_TILE = 2**16
 _ROW_DENSITY = 3.0
 
 
@@ -154,7 +154,7 @@ def _back_substitute(ends: _Ends, sides: list[_Side]) -> float:
     order = np.lexsort((count, logit))
     states = _States(ends.n, count[order], logit[order])
     g = 1 - ends.bad_end(states)
-    step = max(_TILE // len(g), 1)
+    step = max(TILE // len(g), 1)
     for stop in range(len(g), 0, -step):
         start = max(stop - step, 0)
         later = _States(ends.n, states.count[start:], states.logit[start:])

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import divide
 from skgof._base.checks import warn
+from skgof._base.memory import TILE
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation.driver import Orders
+from skgof._inference.permutation.orders import Orders
 from skgof._scores.kernels.levels import Levels, levels_in_strips
 from skgof._scores.kernels.sifting import chi2_log_p
-from skgof._scores.kernels.summaries import FeatureTests, divide
+from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.score import BatchLogP, Score, already_tested
-from skgof._study.arithmetic.columns import TILE, Columns
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.design import Design
 
 _ALWAYS_CATEGORICAL = 10
@@ -152,6 +154,7 @@ CHI2 = Score(
     already_tested,
     summarize=contingency_test,
     prepare=categorical_levels,
-    dask="permuted",
+    summarizes_apart=True,
+    tests_apart=True,
     permute=_permute,
 )

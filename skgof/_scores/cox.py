@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import divide
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.regression import LEFTOVER, residuals
-from skgof._scores.kernels.summaries import Columnwise, FeatureTests, divide
+from skgof._scores.kernels.summaries import Columnwise, FeatureTests
 from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles
 from skgof._study.arithmetic.hazards import (
     Hazards,

@@ -10,14 +10,15 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import pieces
 from skgof._base.checks import check_choice
+from skgof._base.memory import TILE, how_many
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation.driver import Orders
+from skgof._inference.permutation.orders import Orders
 from skgof._scores.cox import Terms, beyond_covariates, cox_summary, cox_test, tile_terms
 from skgof._scores.kernels.sifting import Picked, chi2_bound, chi2_log_p
 from skgof._scores.score import BatchLogP, Score
 from skgof._study.arithmetic.columns import Columns, Tile, take_columns
-from skgof._study.arithmetic.gaps import pieces
 from skgof._study.arithmetic.hazards import TIES, Hazards
 from skgof._study.design import Design
 
@@ -27,7 +28,6 @@ _MOST_ROWS_FOR_PRODUCTS = 600
 _MINOR_SHARE = 0.1
 #: Sparser matrices are quicker one order at a time than in dense tiles.
 _WORTH_TILES = 0.02
-_ENTRIES_AT_ONCE = 2**17
 #: A generous share of the squares for the rounding error of products in single precision.
 _SINGLE_PRECISION = 1e-4
 
@@ -87,9 +87,7 @@ def _log_p(
     level: float,
 ) -> Array:
     log_p = np.empty((len(orders), X.shape[1]))
-    for indices in pieces(
-        np.arange(X.shape[1]), max(_ENTRIES_AT_ONCE // max(design.n, len(orders)), 1)
-    ):
+    for indices in pieces(np.arange(X.shape[1]), how_many(2 * TILE, max(design.n, len(orders)))):
         tile = Tile.read(take_columns(X, indices))
         values = beyond_covariates(tile, design.nuisance)
         slow = np.logical_or(products is None, ~tile.present.all(axis=0))
@@ -121,7 +119,8 @@ COX = Score(
     summarize=cox_summary,
     covariates="any",
     linear=True,
-    dask="permuted",
+    summarizes_apart=True,
+    tests_apart=True,
     permute=permute_cox,
 )
 

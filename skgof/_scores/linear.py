@@ -53,7 +53,8 @@ ANOVA = Score(
     averages=True,
     linear=True,
     streams=True,
-    dask="permuted",
+    summarizes_apart=True,
+    tests_apart=True,
     r2_scale=linear_scale,
     permute=partial(permute_splits, split_log_p),
 )

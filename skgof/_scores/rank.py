@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse, special, stats
 
+from skgof._base.arrays import divide
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
 from skgof._inference.pvalues.scales import Scale
@@ -13,7 +14,7 @@ from skgof._scores.kernels.levels import Levels
 from skgof._scores.kernels.moments import ClassMoments
 from skgof._scores.kernels.own_rows import Split
 from skgof._scores.kernels.sifting import chi2_log_p
-from skgof._scores.kernels.summaries import FeatureTests, divide
+from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.linear import f_test, linear_scale, split_log_p
 from skgof._scores.score import BatchLogP, Partitionable, Score
 from skgof._study.arithmetic.columns import Columns, dense_tiles
@@ -103,7 +104,8 @@ RANK = Score(
     covariates="categorical",
     averages=True,
     linear=True,
-    dask="permuted",
+    summarizes_apart=True,
+    tests_apart=True,
     r2_scale=_rank_scale,
     permute=_permute,
 )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation.driver import Orders
+from skgof._inference.permutation.orders import Orders
 from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.moments import ClassMoments, LineMoments, read_moments
 from skgof._scores.kernels.regression import adjusted_partition
@@ -54,8 +54,10 @@ class Score:
     unequal_variances: bool = False
     #: Whether it needs the moments of X alone, which merge across batches of rows.
     streams: bool = False
-    #: "observed" if `summarize` treats each column by itself; "permuted" if `finish` does too.
-    dask: Literal["no", "observed", "permuted"] = "no"
+    #: Whether `summarize` treats each column by itself, so that a Dask array can be scored.
+    summarizes_apart: bool = False
+    #: Whether `finish` does too, so that any columns can be permuted without the others.
+    tests_apart: bool = False
     #: Whether `read` returns a matrix of quantities, which can be decorrelated.
     linear: bool = False
     #: Gives the p-value as a function of the key ``-r^2``, if it is one. Many permutations

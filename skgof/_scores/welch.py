@@ -9,13 +9,14 @@ from functools import partial
 
 import numpy as np
 
+from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation.driver import Orders
+from skgof._inference.permutation.orders import Orders
 from skgof._scores.kernels.batches import PermutedClasses, StripResult, assemble
 from skgof._scores.kernels.f_law import f_tests, tabulated_f_tests
 from skgof._scores.kernels.moments import ClassMoments
 from skgof._scores.kernels.sifting import Picked, f_bound
-from skgof._scores.kernels.summaries import FeatureTests, Partition, divide, repeated
+from skgof._scores.kernels.summaries import FeatureTests, Partition, repeated
 from skgof._scores.score import BatchLogP, Score
 from skgof._study.arithmetic.columns import ROUNDING, Columns
 from skgof._study.arithmetic.gaps import Strip, Strips
@@ -127,6 +128,7 @@ WELCH = Score(
     linear=True,
     unequal_variances=True,
     streams=True,
-    dask="permuted",
+    summarizes_apart=True,
+    tests_apart=True,
     permute=_permute,
 )

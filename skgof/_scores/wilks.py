@@ -3,10 +3,12 @@
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import divide
+from skgof._base.memory import TILE
 from skgof._base.special import log_beta_cdf
 from skgof._base.types import Array, Matrix
-from skgof._scores.kernels.summaries import FeatureTests, divide
-from skgof._study.arithmetic.columns import TILE, Columns, Tile, take_columns
+from skgof._scores.kernels.summaries import FeatureTests
+from skgof._study.arithmetic.columns import Columns, Tile, take_columns
 from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.design import Design
 from skgof._study.feature_sets import FeatureBlocks

@@ -8,12 +8,12 @@ import numpy as np
 
 from skgof._base.checks import warn
 from skgof._base.types import Array
-from skgof._inference.permutation.driver import Orders, Shuffles
+from skgof._inference.permutation.orders import Orders, Shuffles
 from skgof._study.arithmetic.averaging import cell_means
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.arithmetic.hazards import Hazards, RiskSets
 from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, constant_within, indicators
-from skgof._study.arithmetic.units import Frame
+from skgof._study.arithmetic.units import Units
 from skgof._study.study import Study
 from skgof._study.target import Response, Target
 from skgof._study.variables import Variable, encode
@@ -37,7 +37,7 @@ class Design:
     #: Whether a covariate is adjusted for by a slope, not by levels.
     sloped: bool = False
     #: How the `response` measures a numeric target.
-    frame: Frame | None = None
+    units: Units | None = None
     #: Replaces the target's own `effect` in a permuted design.
     permuted_effect: Array | None = None
     #: How tied survival times are counted.
@@ -135,10 +135,10 @@ def make_design(study: Study) -> Design:
             "Features can be scored only against a target that varies."
         )
     rows = _analysed_rows(study.groups, codes)
-    n, frame, response = len(rows.first), None, Response(codes, len(distinct))
+    n, units, response = len(rows.first), None, Response(codes, len(distinct))
     if study.target.kind == "numeric":
-        frame = Frame.around(study.target.variable.values)
-        response = Response(frame.express(study.target.variable.values))
+        units = Units.around(study.target.variable.values)
+        response = Response(units.express(study.target.variable.values))
     elif not study.target.one_column:
         response = Response(codes if study.target.numbers is None else study.target.numbers)
     design = Design(
@@ -147,7 +147,7 @@ def make_design(study: Study) -> Design:
         Nuisance.constant(n),
         Shuffles(np.zeros(n, int)),
         cells=rows.cells,
-        frame=frame,
+        units=units,
     )
     if study.covariates or rows.paired is not None:
         design = _adjust(design, study.covariates, rows)
@@ -180,7 +180,7 @@ def _adjust(design: Design, covariates: tuple[Variable, ...], rows: _Rows) -> De
     for covariate in covariates:
         codes = covariate.encoding.codes
         if covariate.numeric:
-            measured.append(Frame.around(covariate.values).express(covariate.values)[None])
+            measured.append(Units.around(covariate.values).express(covariate.values)[None])
         elif rows.cells is None or constant_within(codes, rows.cells):
             factors.append(codes[rows.first])
         else:

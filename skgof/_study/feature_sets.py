@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from skgof._base.checks import squeeze_frame, warn
+from skgof._base.memory import TILE
 from skgof._base.types import Array
-from skgof._study.arithmetic.columns import TILE, Columns
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.variables import in_memory, is_default_index
 
 _MAX_BLOCK_ENTRIES = 5 * 10**7

@@ -11,7 +11,7 @@ from scipy import sparse
 from skgof._base.checks import warn
 from skgof._base.types import Array
 from skgof._study.arithmetic.nuisance import indicators
-from skgof._study.arithmetic.units import Frame
+from skgof._study.arithmetic.units import Units
 from skgof._study.suspicious import warn_of_suspicious_values
 from skgof._study.variables import Variable, read_variable
 
@@ -123,7 +123,7 @@ def read_outputs(y: Any, holds_classes: Callable[[Variable], bool]) -> Array:
         if classes:
             rows.append(indicators(column.encoding.codes)[1:])
         else:
-            rows.append(Frame.around(column.values).express(column.values)[None])
+            rows.append(Units.around(column.values).express(column.values)[None])
     return np.vstack(rows).T
 
 

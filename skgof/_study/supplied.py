@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skgof._base.checks import squeeze_frame
 from skgof._inference.pvalues.checked import PValues, read_set
 from skgof._inference.pvalues.text import read_pvalues
-from skgof._study.arithmetic.columns import Columns
+from skgof._study.arithmetic.columns import Columns, feature_index
 from skgof._study.feature_sets import align
 from skgof._study.frames import frame_values
 from skgof._study.matrix import Table
-from skgof._study.variables import in_memory
+from skgof._study.variables import in_memory, is_default_index
 
 
 def read_pvalue_rows(X: Any, scale: str, nan_policy: str, column_is_a_set: bool) -> PValues:
@@ -32,10 +33,24 @@ def read_pvalue_rows(X: Any, scale: str, nan_policy: str, column_is_a_set: bool)
     return PValues.check("X", values, read.scale, nan_policy)
 
 
+def _as_labelled(pvalues: Any) -> Any:
+    return pd.Series(pvalues) if isinstance(pvalues, Mapping) else in_memory(pvalues)
+
+
+def read_named_pvalues(
+    pvalues: Any, scale: str, nan_policy: str, n_tests: int | None
+) -> tuple[PValues, pd.Index]:
+    """Read one set of p-values, and the names that it has or that stand in for them."""
+    pvalues = squeeze_frame(_as_labelled(pvalues))
+    given = read_set("pvalues", pvalues, scale, nan_policy, n_tests)
+    named = isinstance(pvalues, pd.Series) and not is_default_index(pvalues.index)
+    return given, feature_index(pvalues.index if named else None, given.keys.shape[1])
+
+
 def read_feature_pvalues(pvalues: Any, table: Table, scale: str) -> PValues:
     """Read a p-value for each column of X."""
     n_rows, n_features = table.X.shape
-    pvalues = pd.Series(pvalues) if isinstance(pvalues, Mapping) else in_memory(pvalues)
+    pvalues = _as_labelled(pvalues)
     one_per_row = np.size(pvalues) == n_rows < n_features
     if not one_per_row:
         pvalues = align(pvalues, "pvalues", table.columns)

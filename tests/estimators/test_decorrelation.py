@@ -13,7 +13,7 @@ from sklearn.feature_selection import f_classif
 
 from skgof import CsCsHMDetector, SparseSignalSelector, select_features
 from skgof._inference.permutation.combination import smallest_pvalue
-from skgof._inference.permutation.driver import Shuffles
+from skgof._inference.permutation.orders import Shuffles
 from skgof._screening.detection.joint_test import MEMBERS
 from skgof.datasets import make_rare_weak_classification
 from tests import slow
@@ -82,7 +82,8 @@ def test_batched_draws_equal_a_loop():
     Z = slow.prepared(X, np.ones((24, 1)))
     W, (values, vectors), draws = slow.whitening_matrix(Z), linalg.eigh(Z @ Z.T), []
     excess = 1 - values[-12] / values[-11:]
-    for order in next(Shuffles(np.zeros(24, int)).orders(39, 40, np.random.default_rng(0))).rows:
+    orders = Shuffles(np.zeros(24, int)).draw(40, np.random.default_rng(0))
+    for order in orders.led_by_identity().rows:
         Y = slow.standardized(np.eye(3)[y[order]][:, 1:], np.ones((24, 1)))
         r2, basis, p = slow.squared_cosines(Z, Y, W), linalg.orth(Y), f_classif(X, y[order])[1]
         whitened_p = stats.beta(1, 10.5).sf(r2)

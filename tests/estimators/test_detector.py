@@ -7,7 +7,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import f_classif
 
 from skgof import CsCsHMDetector, anova_scores, sparse_signal_test
-from skgof._inference.permutation.driver import Shuffles
+from skgof._inference.permutation.orders import Shuffles
 from skgof._screening.detection import verdicts as detection
 from skgof.datasets import make_rare_weak_classification
 from tests import slow
@@ -89,8 +89,7 @@ def test_batched_permutations_equal_a_loop(options, variant, monkeypatch):
         X[::5, ::3] = np.nan
     X = {"sparse": sparse.csr_array(X * (X > 0)), "float32": X.astype(np.float32)}.get(variant, X)
     detector = CsCsHMDetector(n_permutations=39, alpha=0.1, random_state=0, **options).fit(X, y)
-    batches = Shuffles(np.zeros(24, int)).orders(39, 7, np.random.default_rng(0))
-    orders = np.vstack([batch.rows for batch in batches])
+    orders = Shuffles(np.zeros(24, int)).draw(40, np.random.default_rng(0)).led_by_identity().rows
     plain = CsCsHMDetector(method="exact", **options)
     # Only the statistics are compared, and their exact law is slow.
     monkeypatch.setattr(detection, "set_pvalues", lambda *_: np.ones(1))
@@ -172,7 +171,7 @@ def test_permutations_across_many_strips_of_columns(statistic):
     detector = CsCsHMDetector(
         statistic=statistic, n_permutations=39, alpha=0.3, random_state=0
     ).fit(X, y)
-    orders = next(Shuffles(np.zeros(20, int)).orders(39, 40, np.random.default_rng(0))).rows
+    orders = Shuffles(np.zeros(20, int)).draw(40, np.random.default_rng(0)).led_by_identity().rows
     draws = [
         slow.detection_statistic(anova_scores(X, y[order])[1], statistic, 0.1) for order in orders
     ]

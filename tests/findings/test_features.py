@@ -13,9 +13,10 @@ from scipy import sparse, stats
 from sklearn.feature_selection import SelectKBest, f_classif
 
 from skgof import SparseSignalSelector, screen_features, screen_pvalues, screen_sets
-from skgof._inference.permutation import draws
+from skgof._inference.permutation import driver
 from skgof._inference.permutation.adjustment import StepDown
-from skgof._inference.permutation.driver import Permutations, PermutedKeys, Shuffles
+from skgof._inference.permutation.driver import Permutations, PermutedKeys
+from skgof._inference.permutation.orders import Shuffles
 from skgof._screening.findings.calibrated import calibrate
 from skgof.plot import DiscoveryBoundDisplay, VolcanoDisplay
 
@@ -52,9 +53,9 @@ def test_error_rates_with_few_permutations(discrete, n_real):
         X = rng.normal(size=(20, 40)) + rng.normal(size=(20, 1))
         X[:, :n_real] += 2 * y[:, None]
         X = 2.0 * (X > 0) if discrete else X
-        stream = draws.Draws.start(Shuffles(np.zeros(20, int)), Permutations(9, rng))
+        stream = Shuffles(np.zeros(20, int)), Permutations(9, rng)
         keys = PermutedKeys(lambda orders, level, X=X: [-np.abs(y[orders.rows] @ X)])
-        allowances, pvalue_fwer = calibrate(keys, np.ones(40, bool), stream, 0.2)
+        allowances, pvalue_fwer = calibrate(keys, np.ones(40, bool), *stream, 0.2)
         bound_errors += np.any(np.sort(allowances[n_real:]) < np.arange(1, 41 - n_real))
         family_errors += pvalue_fwer[n_real:].min() <= 0.2
     low, high = stats.binom.interval(0.99, runs, 0.2)
@@ -195,8 +196,8 @@ def test_constant_features_are_untested():
 def test_results_depend_on_neither_workers_nor_rounds(monkeypatch):
     options = {"n_permutations": 300, "random_state": 0}
     expected = screen_features(COUNTS, Y, **options)
-    monkeypatch.setattr(draws, "_WAITING_ENTRIES", 1)
-    monkeypatch.setattr(draws, "_FEWEST_TASKS", 2)
+    monkeypatch.setattr(driver, "SLAB", 1)
+    monkeypatch.setattr(driver, "_FEWEST_TASKS", 2)
     with joblib.parallel_config(backend="multiprocessing"):
         assert_same(screen_features(COUNTS, Y, n_jobs=2, **options), expected)
 

@@ -12,8 +12,8 @@ from scipy import sparse, stats
 from sklearn.feature_selection import f_classif
 
 from skgof import screen_sets, sparse_signal_test
-from skgof._inference.permutation.draws import Draws
-from skgof._inference.permutation.driver import Permutations, PermutedKeys, Shuffles
+from skgof._inference.permutation.driver import Permutations, PermutedKeys
+from skgof._inference.permutation.orders import Shuffles
 from skgof._inference.pvalues.scales import SCALES
 from skgof._screening.findings import of_sets as screening
 from skgof._screening.findings.set_statistics import SetEvidence, SetFamily, by_size
@@ -76,8 +76,8 @@ def test_error_rates_with_more_draws_and_real_sets():
         def measure(places, keys=keys):
             return SetMeasure([keys], SetEvidence(by_size([members[k] for k in places], family)))
 
-        draws = Draws.start(Shuffles(np.zeros(40, int)), Permutations(39, rng))
-        tests = permute_sets(measure, 20, draws, 350)
+        draws = Shuffles(np.zeros(40, int)), Permutations(39, rng)
+        tests = permute_sets(measure, 20, *draws, 350)
         pvalues += tests.pvalue[4:].tolist()
         family_errors += tests.pvalue_fwer[4:].min() <= 0.2
     assert family_errors <= stats.binom.isf(0.01, 60, 0.2)

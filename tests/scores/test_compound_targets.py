@@ -13,7 +13,7 @@ from statsmodels.multivariate.manova import MANOVA
 import skgof
 from skgof import CsCsHMDetector, SparseSignalSelector, SparseSignalSelectorCV, selection_frequency
 from skgof._scores.catalog import find_score
-from skgof._screening.selection.screening import read_and_score
+from skgof._screening.scoring.entry import read_and_score
 from skgof._study.matrix import read_table
 from tests import slow
 

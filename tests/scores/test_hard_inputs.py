@@ -70,7 +70,7 @@ def test_gaps_in_a_sparse_matrix_need_no_dense_tile(name, y, design, monkeypatch
     X[rng.random(X.shape) < 0.15] = np.nan
     selector = SparseSignalSelector(name, nan_policy="omit")
     expected = selector.fit(X, y, **design).log_pvalues_
-    monkeypatch.setattr(averaging, "_ENTRIES_AT_ONCE", 400)
+    monkeypatch.setattr(averaging, "TILE", 50)
     monkeypatch.setattr(columns, "take_columns", lambda *_: pytest.fail("X was densified"))
     for form in sparse.csr_matrix, sparse.csc_array:
         assert_allclose(selector.fit(form(X), y, **design).log_pvalues_, expected, atol=1e-9)

@@ -12,7 +12,7 @@ import skgof
 from skgof._scores import cox_permuted
 from skgof._scores.catalog import SCORES
 from skgof._scores.kernels.f_law import tabulated_log_p
-from skgof._screening.selection.screening import read_and_score
+from skgof._screening.scoring.entry import read_and_score
 from skgof._study.matrix import read_table
 
 N = 36
@@ -50,7 +50,7 @@ def score(data, y, name, **design):
 
 
 def some_orders(scored):
-    return next(scored.design.shuffles.orders(5, 6, np.random.default_rng(0)))
+    return scored.design.shuffles.draw(6, np.random.default_rng(0)).led_by_identity()
 
 
 def assert_keys(scored, orders, expected):

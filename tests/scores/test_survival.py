@@ -27,7 +27,7 @@ from skgof import (
     selection_frequency,
 )
 from skgof._scores.cox_permuted import cox_score
-from skgof._screening.selection.screening import read_and_score
+from skgof._screening.scoring.entry import read_and_score
 from skgof._study.matrix import read_table
 from tests import slow
 

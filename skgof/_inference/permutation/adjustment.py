@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.permutation.draws import reach_of_ties
+from skgof._inference.permutation.verdict import reach_of_ties
 
 
 def benjamini_hochberg(pvalues: Array, n_tests: int) -> Array:

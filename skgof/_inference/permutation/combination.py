@@ -3,7 +3,7 @@
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.permutation.driver import with_ties
+from skgof._inference.permutation.verdict import with_ties
 
 #: So small a weight lets the other statistics do no more than break ties.
 _TIE_BREAK = 1e-3

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skgof._base.memory import TILE
 from skgof._base.types import Array
 from skgof._inference.pvalues.scales import Scale
 from skgof._statistics.statistic import Statistic, Tail
 
-_CHUNK = 2**16
 #: With fewer p-values in the search range than this, a histogram does not pay.
 _WORTH_SCREENING = 200
 
@@ -24,7 +24,7 @@ class Screened:
 
 def smallest_keys(keys: Array, count: int, cutoff: float = -np.inf) -> Array:
     """Sort each row's `count` smallest keys and all up to `cutoff`; NaN sorts last."""
-    if len(keys) == 1 and keys.size > _CHUNK:
+    if len(keys) == 1 and keys.size > TILE:
         found, _ = sift(keys, np.fmax(cutoff, likely_bound(keys[0], count)))
         if len(found) >= count:
             found.sort()
@@ -46,8 +46,8 @@ def sift(keys: Array, cutoff: float) -> tuple[Array, Array]:
     """Return the keys up to `cutoff`, row after row, and how many each row has."""
     flat, ends = keys.reshape(-1), np.arange(len(keys) + 1) * keys.shape[1]
     parts, before = [], np.zeros(len(ends), int)
-    for start in range(0, len(flat), _CHUNK):
-        chunk = flat[start : start + _CHUNK]
+    for start in range(0, len(flat), TILE):
+        chunk = flat[start : start + TILE]
         hits = np.flatnonzero(chunk <= cutoff)
         parts.append(chunk.take(hits))
         before += np.searchsorted(hits, ends - start)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from skgof._base.memory import TILE
 from skgof._base.types import Array, Matrix
-from skgof._study.arithmetic.columns import TILE
 
 
 class _Entries(NamedTuple):

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
-from skgof._scores.kernels.summaries import Columnwise, Partition, QuickRead, divide, repeated
+from skgof._scores.kernels.summaries import Columnwise, Partition, QuickRead, repeated
 from skgof._study.arithmetic.columns import (
     Columns,
     Tile,

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import divide, pieces
+from skgof._base.memory import SLAB, TILE, how_many
 from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.moments import check_class_count
 from skgof._scores.kernels.own_rows import fit_on_own_rows
-from skgof._scores.kernels.summaries import Partition, QuickRead, divide, repeated
-from skgof._study.arithmetic.columns import TILE, Columns, Tile, careful_tiles
-from skgof._study.arithmetic.gaps import loses_digits, pieces, sparse_strip, split_gaps
+from skgof._scores.kernels.summaries import Partition, QuickRead, repeated
+from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles
+from skgof._study.arithmetic.gaps import loses_digits, sparse_strip, split_gaps
 from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, indicators
 from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
 from skgof._study.design import Design
@@ -108,7 +110,7 @@ def residuals(tile: Tile, model: Nuisance) -> Residuals:
     values = model.remove(tile.values.T)
     rank = np.full(len(values), float(model.rank))
     gappy = np.flatnonzero(~tile.present.all(axis=0))
-    step = max(2**20 // (model.rows.size + len(model.levels)), 1)
+    step = how_many(SLAB // 2, model.rows.size + len(model.levels))
     for start in range(0, len(gappy), step):
         part = gappy[start : start + step]
         values[part], rank[part] = _gappy_residuals(

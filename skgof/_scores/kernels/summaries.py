@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from skgof._base.memory import TILE
 from skgof._base.types import Array
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.ranking import Ranking
@@ -13,7 +14,7 @@ from skgof._inference.pvalues.scales import SCALES
 from skgof._study.arithmetic.columns import ROUNDING
 
 Summary = TypeVar("Summary", bound="Columnwise")
-_CHUNK = 2**14
+_CHUNK = TILE // 4
 
 
 class Columnwise:
@@ -71,11 +72,6 @@ def join(parts: Sequence[Summary]) -> Summary:
 def repeated(value: Any, width: int) -> Array:
     """Return `value` for each of `width` columns, without the memory."""
     return np.broadcast_to(np.asarray(value)[..., None], (*np.shape(value), width))
-
-
-def divide(a: Array, b: Array | float) -> Array:
-    """Return ``a / b``, and 0 where `b` is 0."""
-    return a / np.where(b == 0, np.inf, b)
 
 
 @dataclass

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
-from skgof._scores.kernels.summaries import divide
 from skgof._study.arithmetic.columns import strips
 
 #: In standard deviations from a column's mean. It leaves 99% of a normal column as it is.

@@ -4,18 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from skgof._base.arrays import divide
+from skgof._base.memory import DASK_TASK, GATHERED
 from skgof._base.types import Array
-from skgof._inference.permutation.driver import Orders, PermutedKeys
+from skgof._inference.permutation.driver import PermutedKeys
+from skgof._inference.permutation.orders import Orders
 from skgof._scores.kernels.f_law import f_tests
-from skgof._scores.kernels.summaries import divide, repeated
+from skgof._scores.kernels.summaries import repeated
 from skgof._scores.linear import linear_scale
 from skgof._screening.decorrelation.standardized import (
-    StandardizedOnDask,
     require_quantities,
     standardize,
 )
 from skgof._screening.decorrelation.whitening import whitening
-from skgof._screening.scoring.on_dask import GATHERED_BYTES
 from skgof._screening.scoring.projection import Projection
 from skgof._screening.scoring.scored import Scored
 from skgof._study.design import orthonormal
@@ -29,7 +30,8 @@ class Decorrelated(Scored):
     """
 
     def __init__(self, scored: Scored) -> None:
-        super().__init__(scored.score, scored.design, scored.columns)
+        super().__init__(scored.score, scored.X, scored.design, scored.columns)
+        self.lazy = scored.lazy
         self._Z = Z = standardize(scored)
         self.whitening = whitening(Z)
         self._squares = self.whitening.squared_lengths(Z)
@@ -71,19 +73,21 @@ class Decorrelated(Scored):
     def permuted(self) -> PermutedKeys:
         """Take one matrix product for many orders; the keys are ``-r^2``."""
         Z, design = self._Z, self.design
-        if isinstance(Z, StandardizedOnDask):
-            return PermutedKeys(self._on_dask, self._scale)
+        if self.lazy:
+            return PermutedKeys(self._on_dask, self._scale, DASK_TASK)
         squares, unit = divide(self._squares, Z.scale**2), repeated(1.0, Z.shape[1])
         projection = Projection(Z.base, design, squares, unit, self._scale, self._effects)
         return PermutedKeys(projection, self._scale)
 
     def _on_dask(self, orders: Orders, level: float) -> Iterator[Array]:
         bytes_each = 8 * len(self.design.effect) * self.tests.width
-        for batch in orders.batches(max(GATHERED_BYTES // bytes_each, 1)):
+        for batch in orders.batches(GATHERED.batch_size(self.X, bytes_each)):
             yield self._keys(self._effects(batch))
 
 
-def decorrelate(scored: Scored, option: str = "decorrelate=True") -> Decorrelated:
-    """Return the decorrelated tests of a scored study; errors name `option`."""
+def decorrelated(scored: Scored, option: str = "decorrelate=True") -> Decorrelated:
+    """Return the decorrelated tests of a scored study, made once; errors name `option`."""
     require_quantities(scored, option)
-    return Decorrelated(scored)
+    if scored.whitened is None:
+        scored.whitened = Decorrelated(scored)
+    return scored.whitened

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
-from skgof._scores.kernels.summaries import divide
 from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles, power_of_two
 from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.arithmetic.sums import quick_sums

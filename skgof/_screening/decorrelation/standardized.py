@@ -8,22 +8,25 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import divide, pieces
 from skgof._base.checks import import_extra
+from skgof._base.memory import (
+    GATHERED,
+    LOADINGS,
+    Budget,
+)
 from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.regression import adjusted_partition
-from skgof._scores.kernels.summaries import divide
 from skgof._scores.score import Score
 from skgof._screening.decorrelation.clipping import clip_columns
 from skgof._screening.decorrelation.repair import repaired
-from skgof._screening.scoring.on_dask import GATHERED_BYTES, ScoredOnDask
-from skgof._screening.scoring.projection import reads_in_place, working_bytes
+from skgof._screening.scoring.on_dask import panels_of
+from skgof._screening.scoring.projection import reads_in_place
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.columns import Columns, strips
 from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.design import Design
 from skgof._study.matrix import read_chunk
-
-_MOST_BYTES, _SHARE_OF_X = 2**28, 1 / 16
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,7 @@ class Standardized:
     nuisance: Nuisance
     #: The type in which products are taken.
     precision: type[np.floating[Any]] = np.float64
-    #: A batch of products may always take this much memory.
-    fewest_bytes: ClassVar[int] = 2**21
+    budget: ClassVar[Budget] = LOADINGS
 
     @classmethod
     def of(cls, X: Matrix, design: Design, columns: Columns) -> "Standardized":
@@ -64,10 +66,8 @@ class Standardized:
 
     def batches(self, vectors: Array) -> Iterator[Array]:
         """Yield so many rows at a time that their products take a small share of X's memory."""
-        budget = np.clip(_SHARE_OF_X * working_bytes(self.base), self.fewest_bytes, _MOST_BYTES)
-        size = max(int(budget / (np.dtype(self.precision).itemsize * max(self.shape))), 1)
-        for start in range(0, len(vectors), size):
-            yield vectors[start : start + size]
+        bytes_each = np.dtype(self.precision).itemsize * max(self.shape)
+        return pieces(vectors, self.budget.batch_size(self.base, bytes_each))
 
     def take(self, features: Any) -> "Standardized":
         """Return some of the columns."""
@@ -122,8 +122,7 @@ class Standardized:
 class StandardizedOnDask(Standardized):
     """`base` is a lazy array of scaled columns, and Dask takes the products; `scale` is 0 or 1."""
 
-    #: Each batch reads X again.
-    fewest_bytes = GATHERED_BYTES
+    budget = GATHERED._replace(share_of_x=LOADINGS.share_of_x, most=LOADINGS.most)
 
     def products(self, vectors: Array) -> Array:
         """Return ``vectors @ Z``."""
@@ -172,8 +171,8 @@ def require_quantities(scored: Scored, option: str) -> None:
 
 def standardize(scored: Scored) -> Standardized:
     """Return the features as the score saw them."""
-    if isinstance(scored, ScoredOnDask):
-        panels, design = scored.panels(), scored.design
+    if scored.lazy:
+        panels, design = panels_of(scored.X), scored.design
         # Dask's own record of the chunks' type is often a guess.
         check = import_extra("dask", "dask", "A Dask array").delayed(sparse.issparse)
         is_sparse = check(scored.X.to_delayed()[0, 0]).compute()

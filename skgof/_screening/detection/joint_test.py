@@ -8,7 +8,9 @@ import numpy as np
 
 from skgof._base.types import Array
 from skgof._inference.permutation.combination import draw_pvalues, smallest_pvalue
-from skgof._inference.permutation.driver import Orders, Permutations, PermutedKeys, Verdict, judge
+from skgof._inference.permutation.driver import Draws, Permutations, PermutedKeys
+from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.verdict import Verdict, judge
 from skgof._inference.pvalues.tails import read_tail
 from skgof._inference.selection import Rule
 from skgof._screening.decorrelation.decorrelated import Decorrelated
@@ -58,7 +60,7 @@ class JointResult(NamedTuple):
     evidence: Evidence
 
 
-class _Draws(NamedTuple):
+class _Measured(NamedTuple):
     """A row per order."""
 
     marginal_parts: Array
@@ -80,7 +82,7 @@ def _draw(
     whitened: PermutedKeys,
     decorrelated: Decorrelated,
     orders: Orders,
-) -> _Draws:
+) -> _Measured:
     level = max(statistic.needs.level or 1, _SUMMED_LEVEL)
     marginal_parts, smallest, decorrelated_parts, sums = [], [], [], []
     for keys in marginal.keys(orders, level):
@@ -90,7 +92,7 @@ def _draw(
         sums.append(_sum_of_sixth_powers(keys, whitened.scale.cutoff(_SUMMED_LEVEL)))
         decorrelated_parts.append(statistic.parts(read_tail(statistic, keys, whitened.scale)))
     shared = decorrelated.whitening.shared_variance(decorrelated.design.effects(orders))
-    return _Draws(
+    return _Measured(
         np.concatenate(marginal_parts),
         np.concatenate(smallest),
         shared,
@@ -110,9 +112,8 @@ def joint_test(
     permutations.warn_if_too_few(alpha)
     marginal = scored.permuted()
     draw = partial(_draw, statistic, marginal, decorrelated.permuted(), decorrelated)
-    shuffles = scored.design.shuffles
-    batches = permutations.map(draw, shuffles, marginal.task_size, marginal.task_entries)
-    draws = _Draws(*map(np.concatenate, zip(*batches, strict=True)))
+    batches = Draws(scored.design.shuffles, permutations).after_observed(draw, marginal.task)
+    draws = _Measured(*map(np.concatenate, zip(*batches, strict=True)))
     by_name = {
         "marginal": statistic.combine(draws.marginal_parts)[0],
         "largest": -marginal.scale.log_p(draws.smallest_key),

@@ -9,7 +9,7 @@ from skgof._inference.detection import critical_values, evaluate_sets, set_pvalu
 from skgof._inference.permutation.driver import Permutations, permutation_test
 from skgof._inference.pvalues.checked import PValues
 from skgof._null.catalog import Family
-from skgof._screening.decorrelation.decorrelated import decorrelate
+from skgof._screening.decorrelation.decorrelated import decorrelated
 from skgof._screening.detection.joint_test import MEMBERS, Evidence, joint_test
 from skgof._screening.scoring.scored import Scored
 
@@ -69,13 +69,13 @@ def detect_decorrelated(
             f"method={method!r} assumes independent features, and decorrelation is calibrated "
             "only by permutation. Use method='auto'."
         )
-    decorrelated, n = decorrelate(scored), int(np.count_nonzero(scored.tests.tested))
+    whitened, n = decorrelated(scored), int(np.count_nonzero(scored.tests.tested))
     if n == 0:
         pvalues = {member.name: 1.0 for member in MEMBERS}
-        evidence = Evidence(pvalues, None, np.empty(0, int), decorrelated.tests.log_p)
+        evidence = Evidence(pvalues, None, np.empty(0, int), whitened.tests.log_p)
         nothing = detect_in_study(scored, family, method, alpha, permutations)
         return replace(nothing, evidence=evidence)
-    result = joint_test(scored, decorrelated, family.sides(n)["greater"], permutations, alpha)
+    result = joint_test(scored, whitened, family.sides(n)["greater"], permutations, alpha)
     return Detection(
         method="permutation",
         n_tests=np.array([n]),

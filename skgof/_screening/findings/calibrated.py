@@ -13,8 +13,10 @@ import numpy as np
 from skgof._base.checks import warn
 from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import StepDown
-from skgof._inference.permutation.draws import Draws, TailScale, reach_of_ties
-from skgof._inference.permutation.driver import Orders, PermutedKeys, with_ties
+from skgof._inference.permutation.driver import Draws, Permutations, PermutedKeys
+from skgof._inference.permutation.orders import Orders, Shuffles
+from skgof._inference.permutation.tail_scale import TailScale, count_to_learn
+from skgof._inference.permutation.verdict import critical_value, reach_of_ties, with_ties
 from skgof._inference.pvalues.scales import Scale
 from skgof._screening.findings.bounds import SMALLEST_LOG_P
 from skgof._statistics.statistic import whole_share
@@ -32,7 +34,7 @@ _TELLING_TIES = 5
 
 
 class Guarantees(NamedTuple):
-    """What can be said of each feature; see `skgof._screening.findings.bounds` for the allowances."""
+    """What can be said of each feature; see `bounds` for the allowances."""
 
     allowances: Array
     pvalue_fwer: Array
@@ -98,21 +100,27 @@ class _Calibration:
         return _Tally(np.concatenate(heights), counts)
 
 
-def calibrate(permuted: PermutedKeys, tested: Array, draws: Draws, alpha: float) -> Guarantees:
+def calibrate(
+    permuted: PermutedKeys,
+    tested: Array,
+    shuffles: Shuffles,
+    permutations: Permutations,
+    alpha: float,
+) -> Guarantees:
     """Return the guarantees for the features whose keys `permuted` gives."""
     width, n_tests = len(tested), int(np.count_nonzero(tested))
     if n_tests == 0:
         return Guarantees(np.full(width, np.inf), np.ones(width))
     # The observed keys go through the arithmetic of the draws, so that equal ones tie.
-    observed = np.array(next(iter(permuted.keys(draws.identity, 1)))[0])
-    ranks = bounded_ranks(n_tests)
+    observed = np.array(next(iter(permuted.keys(shuffles.identity(), 1)))[0])
+    draws, ranks = Draws(shuffles, permutations), bounded_ranks(n_tests)
     read_ranks = partial(_order_statistics, permuted, ranks)
-    examples = np.vstack(list(draws.map(read_ranks, draws.count_to_learn, permuted.task_size)))
+    examples = np.vstack(list(draws.map(read_ranks, permuted.task, count_to_learn(draws.count))))
     shape = learn_shape(examples, ranks, n_tests)
 
     calibration = _Calibration(permuted, ranks, shape, StepDown.of(observed))
     heights, counts = [], np.zeros(width, int)
-    for tally in draws.map(calibration.tally, draws.count, permuted.task_size, width):
+    for tally in draws.map(calibration.tally, permuted.task, draws.count, width):
         heights.append(tally.heights)
         counts += tally.step_down_counts
     height = _critical_height(np.concatenate(heights), calibration.heights(observed[None]), alpha)
@@ -128,14 +136,10 @@ def calibrate(permuted: PermutedKeys, tested: Array, draws: Draws, alpha: float)
 
 
 def _critical_height(heights: Array, observed: Array, alpha: float) -> float:
-    """Return the height that one more draw exceeds with a chance of at most `alpha`."""
-    allowed = whole_share(alpha, len(heights) + 1)
-    if allowed == 0:
-        return np.inf
-    ascending = np.sort(heights)
-    critical = float(with_ties(ascending)[-allowed])
-    unbeaten = with_ties(observed)[0] >= ascending[-1]
-    mostly_ties = allowed >= _TELLING_TIES and critical >= ascending[-1]
+    """Return the critical value of the heights, with a warning if ties put it out of reach."""
+    critical, allowed = critical_value(heights, alpha), whole_share(alpha, len(heights) + 1)
+    unbeaten = with_ties(observed)[0] >= heights.max()
+    mostly_ties = allowed >= _TELLING_TIES and critical >= heights.max()
     if unbeaten and mostly_ties and observed[0] <= critical:
         warn(
             "No permutation beats the observed y, but so many tie with it that nothing can be "

@@ -6,20 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
 from skgof._scores.cox import CoxSummary
 from skgof._scores.kernels.regression import residuals
-from skgof._scores.kernels.summaries import divide
 from skgof._scores.score import Score
-from skgof._screening.scoring.on_dask import ScoredOnDask
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.averaging import cell_means
 from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles, dense_tiles
 from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, indicators
 from skgof._study.arithmetic.sums import quick_sums
-from skgof._study.arithmetic.units import Frame
+from skgof._study.arithmetic.units import Units
 from skgof._study.design import Design
-from skgof._study.matrix import read_chunk
 from skgof._study.target import choose_kind
 from skgof._study.variables import Variable, read_variable
 
@@ -38,8 +36,8 @@ class _Contrast(NamedTuple):
 
 
 def _of_quantity(label: Any, variable: Variable) -> _Contrast:
-    frame = Frame.around(variable.values)
-    return _Contrast(label, frame.express(variable.values), 2 * float(frame.unit[0]))
+    units = Units.around(variable.values)
+    return _Contrast(label, units.express(variable.values), 2 * float(units.unit[0]))
 
 
 def _of_classes(variable: Variable) -> list[_Contrast]:
@@ -63,7 +61,7 @@ def _of_outputs(y: Any, score: Score) -> list[_Contrast]:
     return contrasts
 
 
-def effect_columns(X: Matrix, scored: Scored) -> dict[str, Any]:
+def effect_columns(scored: Scored) -> dict[str, Any]:
     """Return the column ``effect``, and ``effect_of``, which names its class or output.
 
     A target that only a callable score models has neither.
@@ -80,7 +78,7 @@ def effect_columns(X: Matrix, scored: Scored) -> dict[str, Any]:
     else:
         return {}
     labels, rows, units = zip(*contrasts, strict=True)
-    slopes = _on_columns(X, scored, _slopes, np.array(rows))
+    slopes = scored.map_columns(_slopes, np.array(rows))
     spreads = np.linalg.norm(scored.design.nuisance.remove(np.array(rows)), axis=1)
     explained = np.abs(slopes) * spreads[:, None]
     # The first of those that tie, so that rounding does not choose.
@@ -92,24 +90,11 @@ def effect_columns(X: Matrix, scored: Scored) -> dict[str, Any]:
     return columns
 
 
-def marker_columns(X: Matrix, scored: Scored, inside: Array) -> dict[str, Array]:
+def marker_columns(scored: Scored, inside: Array) -> dict[str, Array]:
     """Return the shares of non-zero values in the rows `inside` a class, and in the others."""
     member = np.array([inside, ~inside], float)
-    shares = _on_columns(X, scored, _nonzero_shares, member)
+    shares = scored.map_columns(_nonzero_shares, member)
     return {"nonzero_in": shares[0], "nonzero_out": shares[1]}
-
-
-def _on_columns(X: Matrix, scored: Scored, function: Any, rows: Array) -> Array:
-    """Compute ``function(X, columns, design, rows)``, on Dask a panel at a time."""
-    if isinstance(scored, ScoredOnDask):
-        return np.hstack(scored.on_panels(_on_panel, function, rows))
-    return np.asarray(function(X, scored.columns, scored.design, rows))
-
-
-def _on_panel(
-    panel: Matrix, columns: Columns, score: Score, design: Design, function: Any, rows: Array
-) -> Any:
-    return function(read_chunk(panel), columns, design, rows)
 
 
 def _slopes(X: Matrix, columns: Columns, design: Design, contrasts: Array) -> Array:

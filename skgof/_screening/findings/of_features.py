@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skgof._base.checks import check_seed, warn
-from skgof._base.types import Array, Matrix
+from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import benjamini_hochberg, holm
-from skgof._inference.permutation.draws import Draws
 from skgof._inference.permutation.driver import Permutations
 from skgof._inference.pvalues.checked import PValues
 from skgof._screening.findings.bounds import Dependence, allowances_of_pvalues
@@ -72,24 +71,23 @@ def findings_of_pvalues(
 
 
 def findings_of_study(
-    X: Matrix, scored: Scored, alpha: float, permutations: Permutations, target: str = "y"
+    scored: Scored, alpha: float, permutations: Permutations, target: str = "y"
 ) -> Findings:
     """Return the findings among the features of a scored study."""
     tests, permuted, shuffles = scored.tests, scored.permuted(), scored.design.shuffles
-    draws = Draws.start(shuffles, permutations, permuted.task_entries)
     n_tests = int(np.count_nonzero(tests.tested))
     if shuffles.flip and 2.0 ** -shuffles.strata.max() > alpha:
         warn(
             f"y varies within {shuffles.strata.max() + 1} groups, too few for permutations to "
             f"reach alpha={alpha:g}. If they are sites or batches, pass them as covariates."
         )
-    guarantees = calibrate(permuted, tests.tested, draws, alpha)
+    guarantees = calibrate(permuted, tests.tested, shuffles, permutations, alpha)
     predicate = f"associated with {target}"
     if scored.design.adjusted:
         predicate += " after adjustment"
     basis = f"{permutations.count:,} permutations"
     bound = Bound(guarantees.allowances, tests.log_p, tests.tested, n_tests, predicate, basis)
-    columns = effect_columns(X, scored)
+    columns = effect_columns(scored)
     effect_of = columns.pop("effect_of", None)
     columns |= _test_columns(Screening(tests), n_tests, guarantees.pvalue_fwer)
     if effect_of is not None:
@@ -115,8 +113,8 @@ def findings_per_class(
             scored = score_against(inside.astype(int))
         except ValueError as error:
             raise ValueError(f"For class {label!r} against the rest: {error}") from error
-        findings = findings_of_study(table.X, scored, alpha, permutations, f"class {label!r}")
-        _add_markers(findings.table, marker_columns(table.X, scored, inside))
+        findings = findings_of_study(scored, alpha, permutations, f"class {label!r}")
+        _add_markers(findings.table, marker_columns(scored, inside))
         each.append(findings)
     names = table.columns.index()
     rows = pd.concat([findings.table for findings in each], ignore_index=True)

@@ -6,17 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.types import Array, Matrix
+from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import benjamini_hochberg
-from skgof._inference.permutation.draws import Draws
 from skgof._inference.permutation.driver import Permutations
 from skgof._screening.findings.chosen import NamedSets
 from skgof._screening.findings.set_statistics import SetEvidence, SetFamily, by_size
 from skgof._screening.findings.set_tests import SetMeasure, permute_sets
-from skgof._screening.scoring.on_dask import ScoredOnDask
-from skgof._screening.scoring.scored import Scored, ScoredInMemory
+from skgof._screening.scoring.scored import Scored
 from skgof._statistics.statistic import Tail
-from skgof._study.arithmetic.columns import Columns
 
 #: Sets that use less than this share of the columns are permuted on a copy of those.
 _WORTH_A_COPY = 0.5
@@ -26,7 +23,6 @@ _WORTH_A_COPY = 0.5
 class _Sets:
     """Sets of tested columns, none empty, and the views under which they are tested."""
 
-    X: Matrix
     views: list[Scored]
     members: list[Array]
     family: SetFamily
@@ -36,18 +32,12 @@ class _Sets:
         views, members = self.views, [self.members[k] for k in places]
         used = np.unique(np.concatenate(members))
         # A decorrelated test, like a moderated one, depends on the other columns.
-        stand_alone = len(views) == 1 and views[0].score.dask == "permuted"
-        if stand_alone and len(used) < _WORTH_A_COPY * self.X.shape[1]:
-            views = [self._on_columns(used)]
+        stand_alone = len(views) == 1 and views[0].score.tests_apart
+        if stand_alone and len(used) < _WORTH_A_COPY * views[0].tests.width:
+            views = [views[0].on_columns(used)]
             members = [np.searchsorted(used, columns) for columns in members]
         evidence = SetEvidence(by_size(members, self.family))
         return SetMeasure([view.permuted() for view in views], evidence)
-
-    def _on_columns(self, used: Array) -> Scored:
-        scored = self.views[0]
-        columns = Columns([scored.columns.names[k] for k in used], scored.columns.nan_policy)
-        kind = ScoredOnDask if isinstance(scored, ScoredOnDask) else ScoredInMemory
-        return kind(scored.score, self.X[:, used], scored.design, columns)
 
 
 class _Peaks(NamedTuple):
@@ -73,7 +63,6 @@ def _peaks(sets: _Sets, best_view: Array) -> _Peaks:
 
 
 def screen_study_sets(
-    X: Matrix,
     views: list[Scored],
     named: NamedSets,
     family: SetFamily,
@@ -87,9 +76,9 @@ def screen_study_sets(
     filled = np.flatnonzero(sizes)
     if len(filled) == 0:
         raise ValueError("sets names only constant columns of X, so there is nothing to test.")
-    sets = _Sets(X, views, [members[k] for k in filled], family)
-    draws = Draws.start(plain.design.shuffles, permutations, plain.permuted().task_entries)
-    tests = permute_sets(sets.measure, len(filled), draws, max_permutations)
+    sets = _Sets(views, [members[k] for k in filled], family)
+    shuffles = plain.design.shuffles
+    tests = permute_sets(sets.measure, len(filled), shuffles, permutations, max_permutations)
     peaks = _peaks(sets, tests.best_view)
 
     def for_all_sets(values: Array, otherwise: Any) -> Array:

@@ -18,7 +18,7 @@ _USUAL_FDP = 0.1
 
 @dataclass(frozen=True)
 class Bound:
-    """The bound for one family of tests; see `skgof._screening.findings.bounds`."""
+    """The bound for one family of tests; see the module `bounds`."""
 
     allowances: Array
     log_p: Array

@@ -7,6 +7,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import pieces
+from skgof._base.memory import (
+    TILE,
+    how_many,
+)
 from skgof._base.special import log_complement
 from skgof._base.types import Array
 from skgof._inference.detection import detection_family
@@ -21,8 +26,6 @@ from skgof._statistics.weights import WeightLike
 
 #: A search range is widened until it holds this many null p-values on average.
 _EXPECTED_IN_RANGE = 5
-#: Entries that are worked on at a time, so that they stay in cache.
-_TILE = 2**17
 #: Statistics whose range is empty for a single p-value.
 _NEED_TWO = ("hc+", "hc*")
 
@@ -178,9 +181,7 @@ class _WeightedExcess:
 
 
 def _in_tiles(keys: Array, entries_per_row: float) -> Iterator[Array]:
-    step = max(int(_TILE // entries_per_row), 1)
-    for top in range(0, len(keys), step):
-        yield keys[top : top + step]
+    return pieces(keys, how_many(2 * TILE, entries_per_row))
 
 
 def _parts(groups: list[SameSize]) -> list[_Part]:

@@ -8,8 +8,10 @@ import numpy as np
 
 from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import StepDown
-from skgof._inference.permutation.draws import Draws, TailScale, reach_of_ties
-from skgof._inference.permutation.driver import Orders, PermutedKeys
+from skgof._inference.permutation.driver import Draws, Permutations, PermutedKeys
+from skgof._inference.permutation.orders import Orders, Shuffles
+from skgof._inference.permutation.tail_scale import TailScale, count_to_learn
+from skgof._inference.permutation.verdict import reach_of_ties
 from skgof._screening.findings.set_statistics import SetEvidence
 
 #: A set needs no more draws once this many match it: its p-value is good to about a fifth.
@@ -25,11 +27,6 @@ class SetMeasure:
 
     views: Sequence[PermutedKeys]
     evidence: SetEvidence
-
-    @property
-    def task_size(self) -> int:
-        """Orders per parallel task."""
-        return self.views[0].task_size
 
     def __call__(self, orders: Orders) -> Array:
         """Return the evidence in the shape (orders, views, members of the statistic, sets)."""
@@ -78,7 +75,11 @@ class _Judge:
 
 
 def permute_sets(
-    measure_of: Callable[[Array], SetMeasure], n_sets: int, draws: Draws, most_draws: int
+    measure_of: Callable[[Array], SetMeasure],
+    n_sets: int,
+    shuffles: Shuffles,
+    permutations: Permutations,
+    most_draws: int,
 ) -> SetTests:
     """Test all sets, then draw on for those that few draws match, up to `most_draws`.
 
@@ -86,14 +87,15 @@ def permute_sets(
     p-value there than all that go on, which keeps the p-values valid.
     """
     measure = measure_of(np.arange(n_sets))
-    examples = np.concatenate(list(draws.map(measure, draws.count_to_learn, measure.task_size)))
+    draws, task = Draws(shuffles, permutations), measure.views[0].task
+    examples = np.concatenate(list(draws.map(measure, task, count_to_learn(draws.count))))
     scale = TailScale.learn(examples, _LEAST_SPREAD)
-    heights = scale.standardize(measure(draws.identity)[0]).max(axis=1)
+    heights = scale.standardize(measure(shuffles.identity())[0]).max(axis=1)
     observed = -heights.max(axis=0)
 
     matches, counts = np.zeros((2, n_sets), int)
     judge = _Judge(measure, scale, observed)
-    for tally in draws.map(judge.tally, draws.count, measure.task_size, 4 * n_sets):
+    for tally in draws.map(judge.tally, task, draws.count, 4 * n_sets):
         matches += tally.matches
         counts += tally.step_down_counts
     pvalue_fwer = StepDown.of(observed).pvalues(counts, draws.count)
@@ -104,7 +106,7 @@ def permute_sets(
         own_scale = TailScale(scale.start[..., going_on], scale.spread[..., going_on])
         judge = _Judge(measure_of(going_on), own_scale, observed[going_on])
         more = min(_GROWTH * drawn, most_draws) - drawn
-        matches[going_on] += sum(draws.map(judge.matches, more, measure.task_size, len(going_on)))
+        matches[going_on] += sum(draws.map(judge.matches, task, more, len(going_on)))
         drawn += more
         n_draws[going_on] = drawn
     pvalue = (matches + 1) / (n_draws + 1)

@@ -1,14 +1,21 @@
 """Scoring a Dask array where its chunks are. Only summaries travel."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from skgof._base.checks import import_extra
+from skgof._base.memory import (
+    DASK_TASK,
+    GATHERED,
+    how_many,
+)
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation.driver import Orders, PermutedKeys
+from skgof._inference.permutation.driver import PermutedKeys
+from skgof._inference.permutation.orders import Orders
 from skgof._scores.kernels.moments import check_class_count, read_moments
 from skgof._scores.kernels.summaries import join
 from skgof._scores.score import Score
@@ -19,10 +26,6 @@ from skgof._study.matrix import read_chunk
 from skgof._study.target import Response
 
 _MERGED_AT_ONCE = 8
-#: The most that is gathered from the workers at once.
-GATHERED_BYTES = 2**26
-#: Rows times orders that share one read of X.
-_ENTRIES_PER_READ = 2**24
 
 
 def _dask() -> Any:
@@ -70,24 +73,33 @@ def merged_moments(X: Matrix, response: Response, columns: Columns, pooled: bool
     return join(_dask().compute(*strips))
 
 
-def _panel_summary(X: Matrix, columns: Columns, score: Score, design: Design) -> Any:
-    return score.summary(score.read(read_chunk(X), design, columns), design, columns)
+def panels_of(X: Matrix) -> Matrix:
+    """Return X in chunks of whole columns, each about as large as a chunk of its own."""
+    return X.rechunk((-1, how_many(np.prod(X.chunksize), X.shape[0])))
 
 
-def _panel_log_p(
-    X: Matrix, columns: Columns, score: Score, design: Design, orders: Orders
-) -> Array:
-    permuted = ScoredInMemory(score, read_chunk(X), design, columns).permuted()
+def _on_panel(function: Callable[..., Any], panel: Any, *arguments: Any) -> Any:
+    return function(read_chunk(panel), *arguments)
+
+
+def _summary(X: Matrix, columns: Columns, design: Design, score: Score) -> Any:
+    return score.summary(score.read(X, design, columns), design, columns)
+
+
+def _log_p(X: Matrix, columns: Columns, design: Design, score: Score, orders: Orders) -> Array:
+    permuted = ScoredInMemory(score, X, design, columns).permuted()
     return np.vstack([np.array(permuted.scale.log_p(keys)) for keys in permuted.keys(orders, 1)])
 
 
 class ScoredOnDask(Scored):
     """The columns of a Dask array. Work that needs whole columns rechunks it into panels."""
 
+    lazy = True
+
     def __init__(self, score: Score, X: Matrix, design: Design, columns: Columns) -> None:
-        super().__init__(score, design, columns)
-        self.X, score = X, self.score
-        if score.dask == "no":
+        super().__init__(score, X, design, columns)
+        score = self.score
+        if not score.summarizes_apart:
             raise ValueError(
                 f"score_func={score.name!r} cannot be applied to a Dask array chunk by chunk, "
                 "nor can any callable score_func. Name another score, or pass X.compute()."
@@ -95,33 +107,33 @@ class ScoredOnDask(Scored):
         if score.streams and design.one_way and design.cells is None:
             self.summary = merged_moments(X, design.response, columns, score.pooled)
         else:
-            self.summary = join(self.on_panels(_panel_summary))
+            self.summary = join(self._on_panels(_summary, score))
         self.tests = score.finish(self.summary)
 
-    def panels(self) -> Matrix:
-        """Return X in chunks of whole columns, each about as large as a chunk of its own."""
-        width = max(int(np.prod(self.X.chunksize)) // self.X.shape[0], 1)
-        return self.X.rechunk((-1, width))
+    def map_columns(self, function: Callable[..., Array], *arguments: Any) -> Array:
+        """Apply the function to each panel, and join the results."""
+        return np.hstack(self._on_panels(function, *arguments))
 
-    def on_panels(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Compute ``function(panel, columns, score, design, *arguments)`` for each panel."""
-        panels = self.panels()
-        shared = [_opaque(value) for value in (self.score, self.design, *arguments)]
+    def _on_panels(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        panels = panels_of(self.X)
+        shared = [_opaque(value) for value in (self.design, *arguments)]
         tasks = [
-            _dask().delayed(function)(panel, _opaque(self.columns[part]), *shared)
+            _dask().delayed(partial(_on_panel, function))(
+                panel, _opaque(self.columns[part]), *shared
+            )
             for panel, part in zip(panels.to_delayed()[0], _spans(panels.chunks[1]), strict=True)
         ]
         return _dask().compute(*tasks)
 
     def permuted(self) -> PermutedKeys:
         """Score each panel under a batch of orders."""
-        if self.score.dask != "permuted":
+        if not self.score.tests_apart:
             raise ValueError(
                 f"score_func={self.score.name!r} pools all columns, so it cannot be permuted "
                 "chunk by chunk on a Dask array. Use 'anova', or pass X.compute()."
             )
-        return PermutedKeys(self._in_batches, task_entries=_ENTRIES_PER_READ)
+        return PermutedKeys(self._in_batches, task=DASK_TASK)
 
     def _in_batches(self, orders: Orders, level: float) -> Iterator[Array]:
-        for batch in orders.batches(max(GATHERED_BYTES // (8 * self.tests.width), 1)):
-            yield np.hstack(self.on_panels(_panel_log_p, batch))
+        for batch in orders.batches(GATHERED.batch_size(self.X, 8 * self.tests.width)):
+            yield self.map_columns(_log_p, self.score, batch)

@@ -5,35 +5,21 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import divide
+from skgof._base.memory import PRODUCTS, TILE
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation.driver import Orders
+from skgof._inference.permutation.orders import Orders
 from skgof._inference.pvalues.scales import Scale
 from skgof._inference.pvalues.tails import sift
-from skgof._scores.kernels.summaries import divide
-from skgof._study.arithmetic.columns import TILE, Tile, dense_tiles
+from skgof._study.arithmetic.columns import Tile, dense_tiles
 from skgof._study.design import Design
 
-_SMALLEST_BATCH_BYTES = 3 * 10**6
-_SHARE_OF_X = 0.035
 _FEW_ORDERS = 24
-
-
-def working_bytes(X: Matrix) -> int:
-    """Return the size of X against which buffers are measured.
-
-    A sparse X counts four times its values: products with it are dense, and gain from room.
-    """
-    return int(4 * X.data.nbytes if sparse.issparse(X) else X.nbytes)
 
 
 def reads_in_place(X: Matrix, precision: type) -> bool:
     """Whether a dense product in this precision can take X without a copy."""
     return isinstance(X, np.ndarray) and X.dtype == precision and X.flags.forc
-
-
-def batch_size(X: Matrix, bytes_each: float) -> int:
-    """Return how many permutations to hold at once: a small share of X's memory."""
-    return max(int(max(_SHARE_OF_X * working_bytes(X), _SMALLEST_BATCH_BYTES) // bytes_each), 1)
 
 
 class Projection:
@@ -65,7 +51,7 @@ class Projection:
     def __call__(self, orders: Orders, level: float) -> Iterator[Array]:
         """Yield the keys, or at least those up to p = `level`, a row per order."""
         X, d = self._X, len(self._design.effect)
-        size = batch_size(X, 8 * X.shape[1] * (d + (d > 1)))
+        size = PRODUCTS.batch_size(X, 8 * X.shape[1] * (d + (d > 1)))
         if sparse.issparse(X) or (reads_in_place(X, np.float64) and size >= _FEW_ORDERS):
             buffer = np.empty((min(size, len(orders)) * d, X.shape[1]))
             for effects in self._batches(orders, size):
@@ -73,7 +59,7 @@ class Projection:
             return
         # Sifting the keys strip by strip lets many more orders share each pass over X.
         (n, p), cutoff = X.shape, self._scale.cutoff(level)
-        for effects in self._batches(orders, batch_size(X, 8 * p * level)):
+        for effects in self._batches(orders, PRODUCTS.batch_size(X, 8 * p * level)):
             width = max(TILE // max(n, len(effects)), 64)
             strips = (self._keys(effects, slice(left, left + width)) for left in range(0, p, width))
             if level == 1:

@@ -1,25 +1,23 @@
 """A study under a score: its observed tests, and its tests under permutations."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from skgof._base.memory import LOG_PVALUES, PRODUCTS, SLOW_TASK
 from skgof._base.types import Array, Matrix
-from skgof._inference.permutation.driver import Orders, PermutedKeys
+from skgof._inference.permutation.driver import PermutedKeys
+from skgof._inference.permutation.orders import Orders
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.score import BatchLogP, Score
 from skgof._scores.wilks import block_tests, to_features
-from skgof._screening.scoring.projection import Projection, batch_size
+from skgof._screening.scoring.projection import Projection
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.design import Design
 from skgof._study.feature_sets import FeatureBlocks
-
-#: Memory for the log p-values of a batch of orders, which share one pass over X.
-_SHARE_OF_X, _SMALLEST_BATCH_BYTES = 0.125, 12 * 10**6
 
 
 class Scored(ABC):
@@ -32,14 +30,27 @@ class Scored(ABC):
     #: What the score made its tests from; None for blocks.
     summary: Any = None
     blocks: FeatureBlocks | None = None
+    #: Whether X is a Dask array, which is read again for every use.
+    lazy = False
+    #: The same study without what its features share, once `decorrelated` has made it.
+    whitened: Any = None
 
-    def __init__(self, score: Score, design: Design, columns: Columns) -> None:
-        self.score, self.design, self.columns = score.for_target(design.target), design, columns
+    def __init__(self, score: Score, X: Matrix, design: Design, columns: Columns) -> None:
+        self.score, self.X = score.for_target(design.target), X
+        self.design, self.columns = design, columns
 
     @property
     def features(self) -> FeatureTests:
         """The test of each feature, which is that of its block if there are blocks."""
         return self.tests if self.blocks is None else to_features(self.tests, self.blocks)
+
+    def on_columns(self, used: Array) -> "Scored":
+        """Score some of the columns again, by themselves."""
+        return type(self)(self.score, self.X[:, used], self.design, self.columns.take(used))
+
+    def map_columns(self, function: Callable[..., Array], *arguments: Any) -> Array:
+        """Return ``function(X, columns, design, *arguments)``, which treats columns apart."""
+        return function(self.X, self.columns, self.design, *arguments)
 
     @abstractmethod
     def permuted(self) -> PermutedKeys:
@@ -50,12 +61,10 @@ class ScoredInMemory(Scored):
     """The columns of an array or a sparse matrix."""
 
     def __init__(self, score: Score, X: Matrix, design: Design, columns: Columns) -> None:
-        super().__init__(score, design, columns)
+        super().__init__(score, X, design, columns)
         self.data = self.score.read(X, design, columns)
         self.summary = self.score.summary(self.data, design, columns)
         self.tests = self.score.finish(self.summary)
-        x_bytes = X.data.nbytes if sparse.issparse(X) else X.nbytes
-        self._batch_bytes = max(_SHARE_OF_X * x_bytes, _SMALLEST_BATCH_BYTES)
 
     def permuted(self) -> PermutedKeys:
         """Use one matrix product if all columns share a law of ``r^2``, else the score's way."""
@@ -70,13 +79,13 @@ class ScoredInMemory(Scored):
         permute = self.score.permute
         log_p = None if permute is None else permute(self.data, design, self.columns)
         if log_p is None:
-            return PermutedKeys(self._one_by_one, task_size=16)
+            return PermutedKeys(self._one_by_one, task=SLOW_TASK)
         return PermutedKeys(partial(self._in_batches, log_p))
 
     def _in_batches(self, log_p: BatchLogP, orders: Orders, level: float) -> Iterator[Array]:
         target_rows = self.design.response.n_classes or len(self.design.effect)
         bytes_each = 8 * (self.tests.width + target_rows * self.design.n)
-        for batch in orders.batches(max(int(self._batch_bytes // bytes_each), 1)):
+        for batch in orders.batches(LOG_PVALUES.batch_size(self.X, bytes_each)):
             keys = log_p(batch, level)
             keys[:, ~self.tests.tested] = 0
             yield keys
@@ -95,7 +104,7 @@ class ScoredBlocks(Scored):
     def __init__(
         self, score: Score, X: Matrix, design: Design, columns: Columns, blocks: FeatureBlocks
     ) -> None:
-        super().__init__(score, design, columns)
+        super().__init__(score, X, design, columns)
         if self.score.r2_scale is None:
             raise ValueError(
                 "feature_groups needs score_func 'auto', 'anova', 'pearson' or 'rank', the "
@@ -115,5 +124,5 @@ class ScoredBlocks(Scored):
 
     def _in_batches(self, orders: Orders, level: float) -> Iterator[Array]:
         bytes_each = 8 * (self.tests.width + self.design.effect.size)
-        for batch in orders.batches(batch_size(self.data, bytes_each)):
+        for batch in orders.batches(PRODUCTS.batch_size(self.data, bytes_each)):
             yield self._test(self.design.effects(batch)).log_p

@@ -12,7 +12,7 @@ from skgof._scores.kernels.summaries import FeatureTests, repeated
 from skgof._scores.score import Score
 from skgof._screening.scoring.on_dask import merged_moments
 from skgof._screening.scoring.scored import Scored
-from skgof._study.arithmetic.units import Frame
+from skgof._study.arithmetic.units import Units
 from skgof._study.matrix import Table, is_dask
 from skgof._study.suspicious import warn_of_suspicious_values
 from skgof._study.target import Kind, Response, choose_kind
@@ -36,7 +36,8 @@ class Stream:
     n: int = 0
     distinct: Array | None = None
     by_class: ClassMoments | None = None
-    frame: Frame | None = None
+    #: How a numeric ``y`` is measured. Pickles hold it under this name.
+    frame: Units | None = None
     by_line: LineMoments | None = None
 
     @classmethod
@@ -47,7 +48,7 @@ class Stream:
         if not (score.streams and plain):
             return None
         if design.target.kind == "numeric":
-            return cls(score, "numeric", design.n, frame=design.frame, by_line=scored.summary)
+            return cls(score, "numeric", design.n, frame=design.units, by_line=scored.summary)
         classes = design.target.variable.encoding.distinct
         return cls(score, "classes", design.n, classes, scored.summary)
 
@@ -67,7 +68,7 @@ class Stream:
     def _add_line(self, new: "Stream", table: Table, y: Variable) -> "Stream":
         if not y.numeric:
             raise ValueError(_MIXED_LABELS)
-        frame = self.frame or Frame.around(y.values)
+        frame = self.frame or Units.around(y.values)
         line = self._moments(table, Response(frame.express(y.values)))
         return replace(new, frame=frame, by_line=self.by_line.merge(line) if self.by_line else line)
 
@@ -127,7 +128,7 @@ class Stream:
         """Undo `to_state`."""
         rebuilt: dict[str, Any] = {
             "score": SCORES[state["score"]],
-            "frame": state["frame"] and Frame(*state["frame"]),
+            "frame": state["frame"] and Units(*state["frame"]),
             "by_class": state["by_class"] and ClassMoments(**_unpack_all(state["by_class"])),
             "by_line": state["by_line"] and LineMoments(**_unpack_all(state["by_line"])),
         }

@@ -9,20 +9,19 @@ from functools import cached_property
 
 import numpy as np
 
+from skgof._base.arrays import divide
 from skgof._base.types import Array
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.ranking import Ranking
 from skgof._inference.pvalues.scales import SCALES
 from skgof._inference.selection import Cut, Rule
-from skgof._scores.kernels.summaries import divide
-from skgof._screening.decorrelation.decorrelated import Decorrelated
+from skgof._screening.decorrelation.decorrelated import decorrelated
 from skgof._screening.decorrelation.standardized import (
     Standardized,
     require_quantities,
     standardize_for_many_products,
 )
 from skgof._screening.decorrelation.whitening import Whitening, whitening
-from skgof._screening.scoring.on_dask import ScoredOnDask
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.design import Design
@@ -233,13 +232,13 @@ def _size_cap(cut: Cut, scored: Scored, rule: Rule) -> int:
     if max(cut.size, rule.fewest) >= small_panel:
         return cut.size
     # A shared factor can hide from the marginal tests what conditioning would use.
-    unhidden = rule.cut(Decorrelated(scored).tests.ranking()).size
+    unhidden = rule.cut(decorrelated(scored).tests.ranking()).size
     return max(cut.size, min(unhidden, small_panel))
 
 
 def conditional_path(scored: Scored, rule: Rule, longest: int = 0) -> Path:
     """Order the features as far as the rule needs, and for at least `longest` steps."""
-    if isinstance(scored, ScoredOnDask):
+    if scored.lazy:
         raise ValueError(
             "ranking='conditional' reads X once for each feature, so it needs X in memory. "
             "Screen with ranking='decorrelated' first, or pass X.compute()."

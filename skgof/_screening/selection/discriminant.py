@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.moments import ClassMoments
-from skgof._scores.kernels.summaries import divide
 
 THRESHOLDINGS = ("clip", "hard", "soft")
 

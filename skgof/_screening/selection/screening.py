@@ -1,7 +1,6 @@
 """The one plain result that the estimators and the displays share."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,45 +11,11 @@ from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.ranking import Ranking
 from skgof._inference.selection import Rule, SelectionResult
 from skgof._scores.kernels.summaries import FeatureTests, rank_log_pvalues
-from skgof._scores.score import Score
-from skgof._screening.decorrelation.decorrelated import decorrelate
-from skgof._screening.scoring.on_dask import ScoredOnDask
-from skgof._screening.scoring.scored import Scored, ScoredBlocks, ScoredInMemory
+from skgof._screening.decorrelation.decorrelated import decorrelated
+from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.conditional import Path, conditional_path
-from skgof._study.design import warn_of_sites
-from skgof._study.feature_sets import FeatureBlocks, read_blocks
-from skgof._study.matrix import Table, is_dask
-from skgof._study.study import Study, read_study
 
 RANKINGS = ("marginal", "decorrelated", "conditional")
-#: Fewer subjects than six cannot be significant against their own permutations.
-_TOO_FEW_SUBJECTS, _MANY_ROWS = 5, 5
-
-
-def read_and_score(
-    table: Table,
-    y: Any,
-    score: Score,
-    covariates: Any = None,
-    groups: Any = None,
-    feature_groups: Any = None,
-) -> Scored:
-    """Read the study that a user's arguments describe, and score it."""
-    study = read_study(table, y, score.targets, covariates, groups)
-    warn_of_sites(study, _TOO_FEW_SUBJECTS, _MANY_ROWS, "pass them as covariates instead")
-    return score_study(study, score, read_blocks(feature_groups, table.columns))
-
-
-def score_study(study: Study, score: Score, blocks: FeatureBlocks | None = None) -> Scored:
-    """Score the features of a study, or their blocks, wherever X is."""
-    design = score.design(study)
-    if not is_dask(study.X):
-        if blocks is None:
-            return ScoredInMemory(score, study.X, design, study.columns)
-        return ScoredBlocks(score, study.X, design, study.columns, blocks)
-    if blocks is not None:
-        raise ValueError("feature_groups needs X in memory; pass X.compute().")
-    return ScoredOnDask(score, study.X, design, study.columns)
 
 
 @dataclass(frozen=True)
@@ -171,7 +136,7 @@ def rank_features(scored: Scored, ranking: str, rule: Rule, longest: int = 0) ->
     """Order the features in one of the `RANKINGS`; see `conditional_path` for `longest`."""
     screening = Screening.of(scored)
     if check_choice("ranking", ranking, RANKINGS) == "decorrelated":
-        tests = decorrelate(scored, "ranking='decorrelated'").tests
+        tests = decorrelated(scored, "ranking='decorrelated'").tests
         return replace(screening, decorrelated_log_p=tests.log_p)
     if ranking == "conditional":
         return replace(screening, path=conditional_path(scored, rule, longest))

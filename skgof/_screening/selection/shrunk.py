@@ -10,9 +10,9 @@ set the weights, and gives probabilities of 0 or 1; the likelihood does neither.
 import numpy as np
 from scipy import optimize, sparse, special
 
+from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.moments import ClassMoments
-from skgof._scores.kernels.summaries import divide
 from skgof._screening.selection.discriminant import Discriminant, fill_missing
 from skgof._study.arithmetic.nuisance import indicators
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from skgof._base.memory import TILE, how_many
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.columns import (
     Columns,
@@ -11,8 +12,6 @@ from skgof._study.arithmetic.columns import (
     power_of_two,
 )
 from skgof._study.arithmetic.gaps import Gapped, loses_digits, split_gaps
-
-_ENTRIES_AT_ONCE = 2**19
 
 
 def _snap(means: Array) -> Array:
@@ -36,7 +35,7 @@ def cell_means(X: Matrix, cells: Array, columns: Columns) -> Matrix:
             result[:, indices] = average(tile)
         return result
     X = sparse.csc_array(X)
-    width = max(_ENTRIES_AT_ONCE * p // max(X.nnz, 1), 1)
+    width = how_many(8 * TILE * p, max(X.nnz, 1))
     parts = []
     for left in range(0, p, width):
         strip, names = X[:, left : left + width], columns[left : left + width]

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skgof._base.memory import TILE
 from skgof._base.types import Array, Matrix
 
-#: Entries per tile: half a megabyte of float64, which stays in cache.
-TILE = 2**16
 #: A sum of squares below this share of the total is rounding error.
 ROUNDING = 1e-28
 
@@ -31,6 +30,10 @@ class Columns:
 
     def __getitem__(self, part: slice) -> "Columns":
         return Columns(self.names[part], self.nan_policy)
+
+    def take(self, indices: Array) -> "Columns":
+        """Return some of the columns, under the names that they have here."""
+        return Columns([self.names[k] for k in indices], self.nan_policy)
 
     @property
     def named(self) -> bool:

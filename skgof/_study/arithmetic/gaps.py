@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from skgof._base.arrays import pieces
+from skgof._base.memory import SLAB, TILE, how_many
 from skgof._base.types import Array, Matrix
-from skgof._study.arithmetic.columns import TILE, Columns, Tile, take_columns
+from skgof._study.arithmetic.columns import Columns, Tile, take_columns
 from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
 
-_MAX_STRIP_ENTRIES = 2**21
 _NARROWEST_STRIP = 32
 
 
@@ -80,11 +81,11 @@ class Strips:
 
     def read(self, results_each: int) -> Iterator[Strip]:
         """Yield all columns, so many at a time that `results_each` for each stay in cache."""
-        fits_in_memory = max(_MAX_STRIP_ENTRIES // results_each, 1)
+        fits_in_memory = how_many(SLAB, results_each)
         width = max(TILE // results_each, min(_NARROWEST_STRIP, fits_in_memory))
         for indices in pieces(np.flatnonzero(~self._careful), width):
             yield sparse_strip(self._gapped, indices)
-        width = min(width, max(_MAX_STRIP_ENTRIES // self._X.shape[0], 1))
+        width = min(width, how_many(SLAB, self._X.shape[0]))
         yield from map(self._dense, pieces(np.flatnonzero(self._careful), width))
 
     def _dense(self, indices: Array) -> Strip:
@@ -108,9 +109,3 @@ def sparse_strip(gapped: Gapped, indices: Array) -> Strip:
     else:
         missing = gapped.missing[:, indices].T
     return Strip(indices, values, missing, np.ones(len(indices)))
-
-
-def pieces(indices: Array, size: int) -> Iterator[Array]:
-    """Yield the indices, `size` at a time."""
-    for start in range(0, len(indices), size):
-        yield indices[start : start + size]

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from skgof._base.memory import TILE
 from skgof._base.types import Array, Matrix
-from skgof._study.arithmetic.columns import TILE
 
 #: A difference of sums is not trusted below this share of them.
 CANCELLATION = 1e-4

@@ -8,15 +8,15 @@ from skgof._base.types import Array
 from skgof._study.arithmetic.columns import half_difference, power_of_two
 
 
-class Frame(NamedTuple):
+class Units(NamedTuple):
     """An origin and a unit that bring numbers to a moderate size."""
 
     origin: Array
     unit: Array
 
     @classmethod
-    def around(cls, values: Array) -> "Frame":
-        """Return a frame that suits `values`."""
+    def around(cls, values: Array) -> "Units":
+        """Return the units that suit `values`."""
         size = np.abs(half_difference(values, values[:1])).max() or abs(float(values[0]))
         return cls(values[:1].copy(), power_of_two(np.array([size])))
 

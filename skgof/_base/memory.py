@@ -1,0 +1,66 @@
+"""How much is held at a time. No result depends on these sizes."""
+
+from typing import NamedTuple
+
+from scipy import sparse
+
+from skgof._base.types import Matrix
+
+#: Entries per tile: half a megabyte of float64, which stays in cache.
+TILE = 2**16
+#: Entries of a working array that is too large for the cache, and is read a few times.
+SLAB = 32 * TILE
+
+
+def how_many(room: float, each: float, at_least: int = 1) -> int:
+    """Return how many items of the size `each` fit in `room`."""
+    return max(int(room // each), at_least)
+
+
+def working_bytes(X: Matrix) -> int:
+    """Return the size of X against which buffers are measured.
+
+    A sparse X counts four times its values: products with it are dense, and gain from room.
+    """
+    return int(4 * X.data.nbytes if sparse.issparse(X) else X.nbytes)
+
+
+class Budget(NamedTuple):
+    """The bytes that a batch may take: a share of those of X, within limits."""
+
+    share_of_x: float
+    least: float
+    most: float = float("inf")
+
+    def batch_size(self, X: Matrix, bytes_each: float) -> int:
+        """Return how many items to hold at once."""
+        room = min(max(self.share_of_x * working_bytes(X), self.least), self.most)
+        return how_many(room, bytes_each)
+
+
+#: The products of X with permuted targets.
+PRODUCTS = Budget(0.035, 3e6)
+#: The log p-values of permutations that share one pass over X, which costs more than a product.
+LOG_PVALUES = Budget(0.125, 12e6)
+#: The products of X with the factors that its columns share.
+LOADINGS = Budget(1 / 16, SLAB, 2**28)
+#: What is gathered from Dask's workers. Each batch reads X again.
+GATHERED = Budget(0, 2**26)
+
+
+class Task(NamedTuple):
+    """How many draws a worker takes at a time, and so between two steps of a progress bar."""
+
+    most_draws: int = 128
+    #: It takes fewer where their rearrangements would hold more entries than this.
+    most_entries: int = 2 * TILE
+
+    def size(self, entries_each: int) -> int:
+        """Return the number of draws."""
+        return min(self.most_draws, how_many(self.most_entries, entries_each))
+
+
+#: For a score that tests one order at a time.
+SLOW_TASK = Task(most_draws=16)
+#: Each task reads a Dask array again.
+DASK_TASK = Task(most_entries=2**24)
