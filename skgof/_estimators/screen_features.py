@@ -10,7 +10,7 @@ from skgof._base.types import Seed
 from skgof._estimators.score_functions import by_name
 from skgof._inference.permutation.driver import Permutations
 from skgof._scores.catalog import ScoreFunc, find_score
-from skgof._screening.findings.bounds import DEPENDENCES
+from skgof._screening.findings.allowances import DEPENDENCES
 from skgof._screening.findings.of_features import (
     findings_of_pvalues,
     findings_of_study,

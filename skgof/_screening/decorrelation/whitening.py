@@ -74,14 +74,19 @@ def whitening(Z: Standardized) -> Whitening:
         return Whitening(np.empty((0, n)), np.empty(0), np.empty(0))
     tall = n > p
     values, vectors = _tall_spectrum(Z, count) if tall else _wide_spectrum(Z, count)
-    nonzero = values[values > _NEGLIGIBLE * values[0]][: count + 1]
-    leading, following = nonzero[:-1], nonzero[-1]
-    vectors = vectors[: len(leading)]
+    ratios, excess = levelling(values[: count + 1], n - Z.nuisance.rank, np.count_nonzero(Z.scale))
+    vectors = vectors[: len(ratios)]
     if tall:  # these eigenvectors run along the features
-        vectors = _on_samples(Z, vectors / np.sqrt(leading[:, None]))
-    noise = _largest_noise(leading, n - Z.nuisance.rank, int(np.count_nonzero(Z.scale)))
-    ratios = np.minimum(max(following, noise) / leading, 1)
-    return Whitening(vectors, ratios, excess=1 - following / leading)
+        vectors = _on_samples(Z, vectors / np.sqrt(values[: len(ratios), None]))
+    return Whitening(vectors, ratios, excess)
+
+
+def levelling(values: Array, n: int, p: int) -> tuple[Array, Array]:
+    """Return the `ratios` and the `excess` of all but the last of some leading eigenvalues."""
+    nonzero = values[values > _NEGLIGIBLE * values[0]]
+    leading, following = nonzero[:-1], nonzero[-1]
+    floor = max(following, _largest_noise(leading, int(n), int(p)))
+    return np.minimum(floor / leading, 1), 1 - following / leading
 
 
 def _largest_noise(leading: Array, n: int, p: int) -> float:

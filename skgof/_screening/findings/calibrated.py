@@ -18,7 +18,7 @@ from skgof._inference.permutation.orders import Orders, Shuffles
 from skgof._inference.permutation.tail_scale import TailScale, count_to_learn
 from skgof._inference.permutation.verdict import critical_value, reach_of_ties, with_ties
 from skgof._inference.pvalues.scales import Scale
-from skgof._screening.findings.bounds import SMALLEST_LOG_P
+from skgof._screening.findings.allowances import SMALLEST_LOG_P
 from skgof._statistics.statistic import whole_share
 
 #: Each bounded rank is at most this many times the one before, or else the next.
@@ -34,7 +34,7 @@ _TELLING_TIES = 5
 
 
 class Guarantees(NamedTuple):
-    """What can be said of each feature; see `bounds` for the allowances."""
+    """What can be said of each feature; the module `allowances` explains those."""
 
     allowances: Array
     pvalue_fwer: Array

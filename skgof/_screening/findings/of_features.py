@@ -12,10 +12,11 @@ from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import benjamini_hochberg, holm
 from skgof._inference.permutation.driver import Permutations
 from skgof._inference.pvalues.checked import PValues
-from skgof._screening.findings.bounds import Dependence, allowances_of_pvalues
+from skgof._screening.findings.allowances import Dependence, allowances_of_pvalues
+from skgof._screening.findings.bound import Bound
 from skgof._screening.findings.calibrated import calibrate
 from skgof._screening.findings.effects import effect_columns, marker_columns
-from skgof._screening.findings.result import Bound, Findings
+from skgof._screening.findings.result import Findings
 from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.screening import Screening
 from skgof._study.matrix import Table

@@ -19,7 +19,7 @@ from skgof._inference.pvalues.scales import Scale
 from skgof._inference.pvalues.tails import read_tail
 from skgof._inference.selection import Rule
 from skgof._null.omnibus import Omnibus
-from skgof._screening.findings.bounds import SMALLEST_LOG_P
+from skgof._screening.findings.allowances import SMALLEST_LOG_P
 from skgof._statistics.statistic import Statistic
 from skgof._statistics.weighted import WeightedSupremum
 from skgof._statistics.weights import WeightLike
