@@ -74,7 +74,8 @@ def whitening(Z: Standardized) -> Whitening:
         return Whitening(np.empty((0, n)), np.empty(0), np.empty(0))
     tall = n > p
     values, vectors = _tall_spectrum(Z, count) if tall else _wide_spectrum(Z, count)
-    ratios, excess = levelling(values[: count + 1], n - Z.nuisance.rank, np.count_nonzero(Z.scale))
+    varying = int(np.count_nonzero(Z.scale))
+    ratios, excess = levelling(values[: count + 1], n - Z.nuisance.rank, varying)
     vectors = vectors[: len(ratios)]
     if tall:  # these eigenvectors run along the features
         vectors = _on_samples(Z, vectors / np.sqrt(values[: len(ratios), None]))
@@ -85,7 +86,7 @@ def levelling(values: Array, n: int, p: int) -> tuple[Array, Array]:
     """Return the `ratios` and the `excess` of all but the last of some leading eigenvalues."""
     nonzero = values[values > _NEGLIGIBLE * values[0]]
     leading, following = nonzero[:-1], nonzero[-1]
-    floor = max(following, _largest_noise(leading, int(n), int(p)))
+    floor = max(following, _largest_noise(leading, n, p))
     return np.minimum(floor / leading, 1), 1 - following / leading
 
 
