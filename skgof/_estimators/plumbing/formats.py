@@ -3,14 +3,17 @@
 from typing import Any
 
 #: Raise this, and extend `upgrade`, when stored attributes change.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def upgrade(
     state: dict[str, Any], owner: str, added_options: dict[str, Any], fixed_options: tuple[str, ...]
 ) -> dict[str, Any]:
-    """Return the attributes of an estimator, given those that were stored."""
-    state = dict(state)
+    """Return the attributes of an estimator, given those that were stored.
+
+    Whatever the format, each of the `added_options` that is absent is filled in.
+    """
+    state = added_options | state
     version = state.pop("_skgof_format")
     if version > FORMAT_VERSION:
         raise ValueError(
@@ -18,7 +21,10 @@ def upgrade(
             f"of skgof reads formats up to {FORMAT_VERSION}. Upgrade skgof."
         )
     if version == 1:
-        state = _from_format_1(added_options | state, fixed_options)
+        state = _from_format_1(state, fixed_options)
+    if "_fitted_options_" in state:
+        fixed = {name: added_options[name] for name in fixed_options if name in added_options}
+        state["_fitted_options_"] = fixed | state["_fitted_options_"]
     return state
 
 

@@ -20,7 +20,7 @@ class StoredEstimator(BaseEstimator):
 
     #: The options that methods read after `fit`, and which `set_params` must not reach.
     _options_fixed_by_fit: ClassVar[tuple[str, ...]] = ()
-    #: The options that format 1 lacks, with the values that give its results.
+    #: The options that an older pickle may lack, with the values that it then gets.
     _options_since_format_1: ClassVar[dict[str, Any]] = {}
 
     def _store_options(self) -> None:
