@@ -13,7 +13,7 @@ from skgof._inference.selection import Rule
 from skgof._scores.score import Score
 from skgof._screening.scoring.entry import score_study
 from skgof._screening.selection.screening import Screening, rank_features
-from skgof._study.feature_sets import FeatureBlocks
+from skgof._study.choice.blocks import FeatureBlocks
 from skgof._study.study import Study
 from skgof._study.variables import encode
 

@@ -26,8 +26,8 @@ from skgof._scores.catalog import ScoreFunc, find_score, resolved
 from skgof._screening.selection.ladder import SIZE_RULES, choose_size, size_ladder
 from skgof._screening.selection.screening import Screening
 from skgof._statistics.weights import WeightLike
+from skgof._study.choice.blocks import read_blocks
 from skgof._study.design import warn_of_sites
-from skgof._study.feature_sets import read_blocks
 from skgof._study.study import Study, read_study
 from skgof._study.target import Kind
 from skgof._study.variables import warn_of_row_order

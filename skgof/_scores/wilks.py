@@ -10,8 +10,8 @@ from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._study.arithmetic.columns import Columns, Tile, take_columns
 from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.choice.blocks import FeatureBlocks
 from skgof._study.design import Design
-from skgof._study.feature_sets import FeatureBlocks
 
 
 def block_tests(

@@ -9,11 +9,11 @@ import pandas as pd
 from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import benjamini_hochberg
 from skgof._inference.permutation.driver import Permutations
-from skgof._screening.findings.chosen import NamedSets
 from skgof._screening.findings.set_statistics import SetEvidence, SetFamily, by_size
 from skgof._screening.findings.set_tests import SetMeasure, permute_sets
 from skgof._screening.scoring.scored import Scored
 from skgof._statistics.statistic import Tail
+from skgof._study.choice.sets import NamedSets
 
 #: Sets that use less than this share of the columns are permuted on a copy of those.
 _WORTH_A_COPY = 0.5

@@ -16,8 +16,8 @@ from skgof._scores.score import BatchLogP, Score
 from skgof._scores.wilks import block_tests, to_features
 from skgof._screening.scoring.projection import Projection
 from skgof._study.arithmetic.columns import Columns
+from skgof._study.choice.blocks import FeatureBlocks
 from skgof._study.design import Design
-from skgof._study.feature_sets import FeatureBlocks
 
 
 class Scored(ABC):
