@@ -8,6 +8,9 @@ from skgof._base.types import Matrix
 
 #: Entries per tile: half a megabyte of float64, which stays in cache.
 TILE = 2**16
+#: Stored entries of a sparse matrix that are converted at a time: enough to outweigh SciPy's
+#: cost per call.
+PIECE = 4 * TILE
 #: Entries of a working array that is too large for the cache, and is read a few times.
 SLAB = 32 * TILE
 
@@ -44,6 +47,12 @@ PRODUCTS = Budget(0.035, 3e6)
 LOG_PVALUES = Budget(0.125, 12e6)
 #: The products of X with the factors that its columns share.
 LOADINGS = Budget(1 / 16, SLAB, 2**28)
+#: The working arrays of the columns of a CSR matrix that are ranked together.
+RANKED = Budget(1 / 8, 2**24)
+#: The sums of a sparse X within the levels of a covariate, if they are to be held densely.
+LEVEL_SUMS = Budget(1 / 16, SLAB)
+#: The same for the means of cells, which are kept and so take much of that room in any format.
+CELL_MEANS = Budget(1, SLAB)
 #: What is gathered from Dask's workers. Each batch reads X again.
 GATHERED = Budget(0, 2**26)
 

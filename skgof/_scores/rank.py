@@ -3,51 +3,23 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse, special, stats
+from scipy import special, stats
 
 from skgof._base.arrays import divide
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
 from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.batches import permute_splits
-from skgof._scores.kernels.levels import Levels
 from skgof._scores.kernels.moments import ClassMoments
 from skgof._scores.kernels.own_rows import Split
+from skgof._scores.kernels.ranks import mid_ranks
 from skgof._scores.kernels.sifting import chi2_log_p
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.linear import f_test, linear_scale, split_log_p
 from skgof._scores.score import BatchLogP, Partitionable, Score
-from skgof._study.arithmetic.columns import Columns, dense_tiles
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.design import Design
 from skgof._study.target import LINEAR_KINDS, Response
-
-
-def mid_ranks(X: Matrix, columns: Columns) -> Matrix:
-    """Rank each column. Sparse input stays sparse: its ranks are counted from zero's."""
-    if sparse.issparse(X):
-        columns.check_all(X)
-        return _sparse_ranks(X)
-    ranks = np.empty(X.shape, np.float32 if X.shape[0] < 2**22 else np.float64)
-    for indices, tile in dense_tiles(X, np.arange(X.shape[1])):
-        columns.check(tile, indices)
-        missing = np.isnan(tile)
-        missing_last = np.where(missing, np.inf, tile) if missing.any() else tile
-        ranks[:, indices] = np.where(missing, np.nan, stats.rankdata(missing_last, axis=0))
-    return ranks
-
-
-def _sparse_ranks(X: Matrix) -> Matrix:
-    levels = Levels.read(X)
-    size, column = levels.sizes, levels.column
-    stored = levels.per_column(size)
-    negative = levels.per_column(np.where(levels.value < 0, size, 0))
-    in_earlier_columns = np.cumsum(stored) - stored
-    among_stored = np.cumsum(size) - in_earlier_columns[column] - (size - 1) / 2
-    # The zeros lie between the signs, and push each away by half their number.
-    push = np.sign(levels.value.astype(float)) * (X.shape[0] - stored)[column] / 2
-    rank = among_stored - negative[column] - 0.5 + push
-    places = levels.samples.indices, np.repeat(column, size)
-    return sparse.csc_array((np.repeat(rank, size), places), X.shape)
 
 
 def _rank_target(design: Design) -> Design:

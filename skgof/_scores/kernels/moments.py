@@ -11,6 +11,7 @@ import numpy as np
 from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.summaries import Columnwise, Partition, QuickRead, repeated
+from skgof._study.arithmetic.class_sums import class_counts, class_sums
 from skgof._study.arithmetic.columns import (
     Columns,
     Tile,
@@ -19,7 +20,7 @@ from skgof._study.arithmetic.columns import (
     power_of_two,
 )
 from skgof._study.arithmetic.gaps import split_gaps
-from skgof._study.arithmetic.nuisance import indicators
+from skgof._study.arithmetic.nuisance import membership
 from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
 from skgof._study.target import Response
 
@@ -69,15 +70,11 @@ class ClassMoments(_Moments):
         cls, X: Matrix, codes: Array, n_classes: int, columns: Columns, pooled: bool = True
     ) -> "ClassMoments":
         """Summarise X for the classes coded 0 to ``n_classes - 1``."""
-        n, p = X.shape
+        p = X.shape[1]
         check_class_count(n_classes, p)
-        member = indicators(codes, n_classes)
-        pools = np.ones((1, n)) if pooled else member
         filled, missing = split_gaps(X, columns)
-        count = member.sum(axis=1, keepdims=True)
-        if missing is not None:
-            count = count - member @ missing
-        origin, mean, squares, hard = quick_sums(filled, member, pools)
+        count = class_counts(codes, n_classes, missing)
+        origin, mean, squares, hard = class_sums(filled, codes, n_classes, pooled)
         mean /= np.maximum(count, 1)
         count = np.broadcast_to(count, mean.shape)
         fitted = np.einsum("kj,kj,kj->j" if pooled else "kj,kj,kj->kj", count, mean, mean)
@@ -88,12 +85,15 @@ class ClassMoments(_Moments):
             residual[count == 1] = squares[count == 1] = 0
         hard |= (residual < squares).any(axis=0)
         moments = cls(origin, repeated(1.0, p), count, mean, residual)
-        for indices, tile in careful_tiles(X, hard, columns):
-            moments.put(indices, cls._read_tile(tile, codes, member, pools))
+        if hard.any():
+            member = membership(codes, n_classes)
+            pools = np.ones((1, len(codes))) if pooled else member
+            for indices, tile in careful_tiles(X, hard, columns):
+                moments.put(indices, cls._read_tile(tile, codes, member, pools))
         return moments
 
     @classmethod
-    def _read_tile(cls, tile: Tile, codes: Array, member: Array, pools: Array) -> "ClassMoments":
+    def _read_tile(cls, tile: Tile, codes: Array, member: Matrix, pools: Matrix) -> "ClassMoments":
         count = member @ tile.present
         mean = divide(member @ tile.values, count)
         mean += divide(member @ ((tile.values - mean[codes]) * tile.present), count)

@@ -6,21 +6,21 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.arrays import divide, pieces
-from skgof._base.memory import SLAB, TILE, how_many
+from skgof._base.memory import LEVEL_SUMS, SLAB, TILE, how_many
 from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.moments import check_class_count
 from skgof._scores.kernels.own_rows import fit_on_own_rows
 from skgof._scores.kernels.summaries import Partition, QuickRead, repeated
+from skgof._study.arithmetic.class_sums import FEW_CLASSES, class_sums
 from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles
 from skgof._study.arithmetic.gaps import loses_digits, sparse_strip, split_gaps
 from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, indicators
+from skgof._study.arithmetic.stored import piece_size, spans, stored_pieces
 from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
 from skgof._study.design import Design
 
 #: What a projection leaves of a column that lies in its span.
 LEFTOVER = 1e-24
-#: Up to this many levels, their sums are taken in the same pass as all others.
-_FEW_LEVELS = 16
 
 
 def adjusted_partition(X: Matrix, design: Design, columns: Columns) -> Partition:
@@ -50,7 +50,8 @@ def _read_with_gaps(X: Matrix, design: Design, columns: Columns) -> QuickRead:
 def _read_quickly(X: Matrix, design: Design) -> QuickRead:
     (n, p), nuisance, effect = X.shape, design.nuisance, design.effect
     model = [effect, nuisance.rows]
-    few_levels = len(nuisance.counts) <= _FEW_LEVELS
+    # The sums of a few levels are taken in the same pass as all others.
+    few_levels = len(nuisance.counts) <= FEW_CLASSES
     if few_levels:
         model.append(indicators(nuisance.levels) / np.sqrt(nuisance.counts)[:, None])
     origin, parts, (total,), hard = quick_sums(X, np.vstack(model), np.ones((1, n)))
@@ -74,12 +75,33 @@ def _level_squares(X: Matrix, origin: Array, nuisance: Nuisance) -> Array:
     weights = 1 / nuisance.counts
     with np.errstate(all="ignore"):
         if sparse.issparse(X):
-            return weights @ (nuisance.membership @ X).power(2)
+            return _sparse_level_squares(X, nuisance)
         width = max(TILE // X.shape[0], 16)
         shift = origin.astype(np.result_type(origin, np.float64))
         strips = (slice(left, left + width) for left in range(0, X.shape[1], width))
         sums = (nuisance.membership @ (X[:, part] - shift[part]) for part in strips)
         return np.concatenate([weights @ part**2 for part in sums]).astype(float)
+
+
+def _sparse_level_squares(X: Matrix, nuisance: Nuisance) -> Array:
+    weights, member, p = 1 / nuisance.counts, nuisance.membership, X.shape[1]
+    if len(weights) <= LEVEL_SUMS.batch_size(X, 8 * p):
+        sums = class_sums(X, nuisance.levels, len(weights)).first
+        return np.einsum("k,kj,kj->j", weights, sums, sums)
+    # The sums of so many levels stay sparse.
+    squares = np.zeros(p)
+    if X.format == "csc":
+        member = sparse.csc_array(member)
+        for _, columns, piece in stored_pieces(X):
+            squares[columns] = weights @ (member @ piece).power(2)
+        return squares
+    entries = (member @ np.diff(X.indptr)).astype(int)
+    for levels in spans(np.cumsum(entries) - entries, piece_size(X)):
+        own = member[levels]
+        sums = own[:, own.indices] @ X[own.indices]
+        sums.data **= 2
+        squares += weights[levels] @ sums
+    return squares
 
 
 class Residuals(NamedTuple):

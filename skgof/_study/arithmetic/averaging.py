@@ -3,15 +3,23 @@
 import numpy as np
 from scipy import sparse
 
-from skgof._base.memory import TILE, how_many
+from skgof._base.memory import CELL_MEANS, TILE, how_many
 from skgof._base.types import Array, Matrix
+from skgof._study.arithmetic.class_sums import class_counts, class_sums
 from skgof._study.arithmetic.columns import (
     Columns,
     Tile,
     careful_tiles,
+    dense_tiles,
     power_of_two,
 )
 from skgof._study.arithmetic.gaps import Gapped, loses_digits, split_gaps
+from skgof._study.arithmetic.nuisance import membership
+from skgof._study.arithmetic.stored import spans
+from skgof._study.arithmetic.sums import CANCELLATION
+
+#: Up to this many rows, a tile of a dense X is wide enough to read all columns carefully.
+_SHORT = TILE // 16
 
 
 def _snap(means: Array) -> Array:
@@ -20,20 +28,64 @@ def _snap(means: Array) -> Array:
 
 
 def cell_means(X: Matrix, cells: Array, columns: Columns) -> Matrix:
-    """Average the rows of each cell, over the values present; sparse stays sparse."""
-    n, p = X.shape
-    member = sparse.csr_array((np.ones(n), (cells, np.arange(n))))
+    """Average the rows of each cell, over the values present; sparse stays sparse.
 
-    def average(tile: Tile) -> Array:
-        with np.errstate(invalid="ignore"):
-            means = (member @ tile.values) / (member @ tile.present)
-        return _snap(means) * tile.unit + tile.origin
+    The cells are counted from 0, and none is empty. Rows with the cell -1 are left out.
+    """
+    n_cells, p = int(cells.max()) + 1, X.shape[1]
+    if sparse.issparse(X) and n_cells > CELL_MEANS.batch_size(X, 8 * p):
+        kept = np.flatnonzero(cells >= 0)
+        rows = X if len(kept) == len(cells) else X[kept]
+        return _means_by_entries(rows, membership(cells[kept], n_cells), columns)
+    means = dense_cell_means(X, cells, columns)
+    return _compressed(means) if sparse.issparse(X) else means
 
-    if not sparse.issparse(X):
-        result = np.empty((member.shape[0], p))
-        for indices, tile in careful_tiles(X, np.ones(p, bool), columns):
-            result[:, indices] = average(tile)
-        return result
+
+def dense_cell_means(X: Matrix, cells: Array, columns: Columns) -> Array:
+    """Return the same means as an array, in one pass over X."""
+    n_cells, kept = int(cells.max()) + 1, np.flatnonzero(cells >= 0)
+    if sparse.issparse(X) or len(X) > _SHORT:
+        means, hard = _quick_means(split_gaps(X, columns), cells, n_cells)
+    else:
+        means, hard = np.empty((n_cells, X.shape[1])), np.ones(X.shape[1], bool)
+    member = membership(cells[kept], n_cells)
+    for indices, raw in dense_tiles(X, np.flatnonzero(hard)):
+        rows = raw if len(kept) == len(raw) else raw[kept]
+        columns.check(rows, indices)
+        means[:, indices] = _tile_means(Tile.read(rows), member)
+    return means
+
+
+def _quick_means(gapped: Gapped, cells: Array, n_cells: int) -> tuple[Array, Array]:
+    """Return the means from sums, and the mask of the columns that need a careful read."""
+    count = class_counts(cells, n_cells, gapped.missing)
+    origin, means, (squares,), hard = class_sums(gapped.filled, cells, n_cells)
+    spread = squares - means.sum(axis=0) ** 2 / np.maximum(count.sum(axis=0), 1)
+    unit = power_of_two(np.sqrt(squares))
+    with np.errstate(invalid="ignore"):
+        for rows in spans(np.arange(n_cells) * len(unit), TILE):
+            means[rows] = _snap(means[rows] / count[rows] / unit) * unit + origin
+    return means, hard | (spread < CANCELLATION * squares)
+
+
+def _tile_means(tile: Tile, member: sparse.csr_array) -> Array:
+    with np.errstate(invalid="ignore"):
+        means = (member @ tile.values) / (member @ tile.present)
+    return _snap(means) * tile.unit + tile.origin
+
+
+def _compressed(values: Array) -> sparse.csr_array:
+    """Return an array in CSR format, several times quicker than SciPy if it has few zeros."""
+    is_stored = values != 0
+    index = np.int32 if values.size < 2**31 else np.int64
+    starts = np.r_[0, np.cumsum(np.count_nonzero(is_stored, axis=1))].astype(index)
+    places = np.broadcast_to(np.arange(values.shape[1], dtype=index), values.shape)
+    return sparse.csr_array((values[is_stored], places[is_stored], starts), values.shape)
+
+
+def _means_by_entries(X: Matrix, member: sparse.csr_array, columns: Columns) -> sparse.csc_array:
+    """Average a sparse matrix whose cells are too many for dense sums."""
+    p = X.shape[1]
     X = sparse.csc_array(X)
     width = how_many(8 * TILE * p, max(X.nnz, 1))
     parts = []
@@ -42,7 +94,8 @@ def cell_means(X: Matrix, cells: Array, columns: Columns) -> Matrix:
         gapped = split_gaps(strip, names)
         hard = loses_digits(gapped)
         easy = _sparse_means(gapped, np.flatnonzero(~hard), member)
-        careful = [sparse.csc_array(average(tile)) for _, tile in careful_tiles(strip, hard, names)]
+        tiles = careful_tiles(strip, hard, names)
+        careful = [sparse.csc_array(_tile_means(tile, member)) for _, tile in tiles]
         stacked_order = np.r_[np.flatnonzero(~hard), np.flatnonzero(hard)]
         parts.append(_side_by_side([easy, *careful])[:, np.argsort(stacked_order)])
     return _side_by_side(parts)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from skgof._base.memory import TILE
 from skgof._base.types import Array, Matrix
+from skgof._study.arithmetic.stored import may_hold_nan
 
 #: A sum of squares below this share of the total is rounding error.
 ROUNDING = 1e-28
@@ -67,6 +68,8 @@ class Columns:
 
     def check_all(self, X: Matrix) -> None:
         """Check every column, at the cost of one sum."""
+        if X.dtype.kind != "f" or (sparse.issparse(X) and not may_hold_nan(X.data)):
+            return
         if sparse.issparse(X) and self.nan_policy == "omit" and not np.isinf(X.data).any():
             return
         with np.errstate(all="ignore"):

@@ -13,6 +13,7 @@ from skgof._base.memory import SLAB, TILE, how_many
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.columns import Columns, Tile, take_columns
 from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.arithmetic.stored import may_hold_nan, with_values
 from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
 
 _NARROWEST_STRIP = 32
@@ -27,12 +28,12 @@ class Gapped(NamedTuple):
 
 def split_gaps(X: Matrix, columns: Columns) -> Gapped:
     """Take the NaN that are to be omitted out of a sparse X; leave any other X as it is."""
-    if not sparse.issparse(X) or columns.nan_policy != "omit":
+    if not sparse.issparse(X) or columns.nan_policy != "omit" or not may_hold_nan(X.data):
         return Gapped(X, None)
     is_missing = X.data != X.data
     if not is_missing.any():
         return Gapped(X, None)
-    filled = type(X)((np.where(is_missing, 0, X.data), X.indices, X.indptr), X.shape)
+    filled = with_values(X, np.where(is_missing, 0, X.data))
     places = np.flatnonzero(is_missing)
     layout = np.ones(len(places)), X.indices[places], np.searchsorted(places, X.indptr)
     return Gapped(filled, type(X)(layout, X.shape))

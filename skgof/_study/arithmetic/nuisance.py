@@ -49,8 +49,7 @@ class Nuisance:
     @cached_property
     def membership(self) -> sparse.csr_array:
         """A row per level, with a 1 at each of its samples."""
-        n = len(self.levels)
-        return sparse.csr_array((np.ones(n), (self.levels, np.arange(n))))
+        return membership(self.levels, len(self.counts))
 
     @property
     def rank(self) -> int:
@@ -89,6 +88,15 @@ def constant_within(values: Array, levels: Array) -> bool:
     of_level = np.empty(levels.max() + 1, values.dtype)
     of_level[levels] = values
     return bool(np.all(of_level[levels] == values))
+
+
+def membership(codes: Array, count: int) -> sparse.csr_array:
+    """Return a sparse row for each of `count` levels, with a 1 at its samples; -1 is in none."""
+    # With wider indices, SciPy would widen those of every matrix that this one multiplies.
+    index = np.int32 if max(len(codes), count) < 2**31 else np.int64
+    samples = np.flatnonzero(codes >= 0)
+    places = codes[samples].astype(index), samples.astype(index)
+    return sparse.csr_array((np.ones(len(samples)), places), (count, len(codes)))
 
 
 def indicators(codes: Array, count: int | None = None) -> Array:

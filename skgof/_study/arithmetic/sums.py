@@ -5,7 +5,6 @@ first row. A column is *hard* if that is not enough: it holds NaN, its squares o
 underflow, or its sums cancel. Hard columns are then read again by `careful_tiles`.
 """
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import sparse
 
 from skgof._base.memory import TILE
 from skgof._base.types import Array, Matrix
+from skgof._study.arithmetic.stored import stored_pieces
 
 #: A difference of sums is not trusted below this share of them.
 CANCELLATION = 1e-4
@@ -34,13 +34,30 @@ def quick_sums(X: Matrix, linear: Array, square: Array) -> Sums:
     """Return ``linear @ D`` and ``square @ D**2``, where the rows of `square` add up to ones."""
     with np.errstate(all="ignore"):
         read = _sparse_sums if sparse.issparse(X) else _dense_sums
-        sums = read(X, linear, square)
-        hard = sums.hard | ~(sums.second.sum(axis=0) < _HUGE)
-    if X.dtype.itemsize >= 8 and X.dtype.kind in "iu":
+        return without_hard(read(X, linear, square))
+
+
+def without_hard(sums: Sums) -> Sums:
+    """Add the columns whose sums or origin are too large to the hard ones, and clear them all."""
+    hard = sums.hard | ~(sums.second.sum(axis=0) < _HUGE)
+    if sums.origin.dtype.itemsize >= 8 and sums.origin.dtype.kind in "iu":
         hard |= np.abs(sums.origin.astype(float)) > 2**52
     if hard.any():
         sums.first[:, hard] = sums.second[:, hard] = 0
     return sums._replace(hard=hard)
+
+
+def too_small(second: Array) -> Array:
+    """Find the columns whose squares may have underflowed."""
+    return second.sum(axis=0) < _TINY
+
+
+def square_in_place(values: Array, source: np.dtype[Any]) -> bool:
+    """Square doubles that were read from `source`, and return whether any became too small."""
+    can_underflow = source.kind == "f" and source.itemsize >= 8
+    nonzero = np.count_nonzero(values != 0) if can_underflow else 0
+    values *= values
+    return can_underflow and bool(np.count_nonzero(values > _TINY) < nonzero)
 
 
 def _has_offsets(X: Array) -> bool:
@@ -54,7 +71,7 @@ def _dense_sums(X: Array, linear: Array, square: Array) -> Sums:
     in_place = X.dtype == np.float64 and X.flags.aligned and X.flags.forc
     if len(square) == 1 and in_place and not _has_offsets(X):
         second = np.einsum("ij,ij->j", X, X)[None]
-        return Sums(np.zeros(p), linear @ X, second, second[0] < _TINY)
+        return Sums(np.zeros(p), linear @ X, second, too_small(second))
     origin = np.array(X[0])
     shift = origin.astype(np.result_type(origin, np.float64), copy=False)
     first, second = np.zeros((len(linear), p)), np.zeros((len(square), p))
@@ -71,36 +88,16 @@ def _dense_sums(X: Array, linear: Array, square: Array) -> Sums:
             np.subtract(raw, shift[part], out=tile)
             first[:, part] += linear[:, rows] @ tile
             second[:, part] += square[:, rows] @ np.square(tile, out=tile)
-    return Sums(origin, first, second, second.sum(axis=0) < _TINY)
+    return Sums(origin, first, second, too_small(second))
 
 
 def _sparse_sums(X: Matrix, linear: Array, square: Array) -> Sums:
-    p, may_underflow = X.shape[1], False
+    p, underflows = X.shape[1], False
     first, second = np.zeros((len(linear), p)), np.zeros((len(square), p))
-
-    def add(sums: Array, left: Array, piece: Matrix) -> None:
-        for k in np.flatnonzero(left.any(axis=1)):
-            sums[k] += left[k] @ piece
-
-    for rows, piece in _sparse_pieces(X, linear):
-        piece.data = piece.data.astype(np.float64, copy=False)
-        add(first, linear[:, rows], piece)
-        nonzero = np.count_nonzero(piece.data != 0)
-        piece.data *= piece.data
-        may_underflow |= bool(np.count_nonzero(piece.data > _TINY) < nonzero)
-        add(second, square[:, rows], piece)
-    hard = second.sum(axis=0) < _TINY if may_underflow else np.zeros(p, bool)
-    return Sums(np.zeros(p, X.dtype), first, second, hard)
-
-
-def _sparse_pieces(X: Matrix, linear: Array) -> Iterator[tuple[Any, Matrix]]:
-    """Yield rows and a copy of their entries: one class at a time, to scatter within cache."""
-    if X.format == "csc":
-        yield slice(None), type(X)((X.data.astype(np.float64), X.indices, X.indptr), X.shape)
-        return
-    owner = (linear != 0).argmax(axis=0)
-    step = max(X.shape[0] * max(X.shape[1], 64 * TILE) // max(X.nnz, 1), 1)
-    for k in np.unique(owner):
-        rows = np.flatnonzero(owner == k)
-        for start in range(0, len(rows), step):
-            yield rows[start : start + step], X[rows[start : start + step]]
+    # SciPy reads the weights of each sample together.
+    linear, square = np.asfortranarray(linear), np.asfortranarray(square)
+    for rows, columns, piece in stored_pieces(X):
+        first[:, columns] += linear[:, rows] @ piece
+        underflows |= square_in_place(piece.data, X.dtype)
+        second[:, columns] += square[:, rows] @ piece
+    return Sums(np.zeros(p, X.dtype), first, second, too_small(second) & underflows)
