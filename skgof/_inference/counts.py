@@ -6,11 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_number
-from skgof._base.memory import (
-    SLAB,
-    Task,
-)
+from skgof._base.checks import check_limit, check_number
+from skgof._base.memory import SLAB, Task
 from skgof._base.types import Array, Seed
 from skgof._inference.binomial import Cells
 from skgof._inference.count_tables import read_tables
@@ -175,11 +172,8 @@ def compare_counts(
     occupied = counts.any(axis=1)
     first, totals = counts[occupied, 0], counts[occupied].sum(axis=1)
     n, scale = len(totals), SCALES["log"]
-    if n * int(permutations.count) > MAX_SHUFFLED_CELLS:
-        raise ValueError(
-            f"n_permutations times the cells is limited to {MAX_SHUFFLED_CELLS:,}; got "
-            f"{n_permutations:,} times {n:,}. Lower n_permutations, or pool the rare cells."
-        )
+    shuffled, way_out = n * int(permutations.count), "Lower n_permutations, or pool the rare cells."
+    check_limit("n_permutations times the cells", shuffled, MAX_SHUFFLED_CELLS, way_out)
     measure, observed = family.sides(n)["greater"], _log_pvalues(first[None], totals)
 
     def parts(firsts: Array) -> Array:

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse, special
 
-from skgof._base.memory import TILE
+from skgof._base.memory import TILE, how_many
 from skgof._base.special import log_poisson_pmf
 from skgof._base.types import Array, ArrayFunction
 from skgof._null.quadrature import sum_rule
@@ -154,7 +154,7 @@ def _back_substitute(ends: _Ends, sides: list[_Side]) -> float:
     order = np.lexsort((count, logit))
     states = _States(ends.n, count[order], logit[order])
     g = 1 - ends.bad_end(states)
-    step = max(TILE // len(g), 1)
+    step = how_many(TILE, len(g))
     for stop in range(len(g), 0, -step):
         start = max(stop - step, 0)
         later = _States(ends.n, states.count[start:], states.logit[start:])

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import logit
 
+from skgof._base.checks import check_limit
 from skgof._base.types import Array
 from skgof._null.crossing import crossing_probability
 from skgof._null.distribution import NullDistribution
@@ -22,13 +23,11 @@ class ExactLaw(NullDistribution):
         self._statistic, self._mirror = statistic, mirror
         self._floor = statistic.floor if mirror is None else 0.0
         self._unit = statistic.unit
-        limit = MAX_ONE_SIDED if mirror is None else MAX_TWO_SIDED
-        if statistic.n > limit:
-            kind = "one-sided" if mirror is None else "alternative='two-sided'"
-            raise ValueError(
-                f"The exact {kind} law is limited to n <= {limit:,}; got "
-                f"n = {statistic.n:,}. Use the limit law, with method='asymptotic'."
-            )
+        kind, limit = (
+            ("one-sided", MAX_ONE_SIDED) if mirror is None else ("two-sided", MAX_TWO_SIDED)
+        )
+        way_out = "Use the limit law, with method='asymptotic'."
+        check_limit(f"For the exact {kind} law, n", statistic.n, limit, way_out)
 
     def _sf(self, x: float) -> float:
         mirror = None if self._mirror is None else self._mirror.boundary(x)
@@ -56,11 +55,8 @@ class EmpiricalLaw(ExactLaw):
 
     def __init__(self, statistic: Statistic, mirror: Statistic | None = None) -> None:
         super().__init__(statistic, mirror)
-        if statistic.n > MAX_EMPIRICAL:
-            raise ValueError(
-                f"The exact law of standardize='empirical' is limited to n <= {MAX_EMPIRICAL:,}; "
-                f"got n = {statistic.n:,}. Use standardize='null', or method='asymptotic'."
-            )
+        way_out = "Use standardize='null', or method='asymptotic'."
+        check_limit("With standardize='empirical', n", statistic.n, MAX_EMPIRICAL, way_out)
 
     def _sf(self, x: float) -> float:
         n, (start, _) = self._statistic.n, self._statistic.interval

@@ -5,13 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import (
-    ALTERNATIVES,
-    check_choice,
-    check_integer,
-    check_interval,
-    check_seed,
-)
+from skgof._base.checks import ALTERNATIVES, check_choice, check_integer, check_interval, check_seed
+from skgof._base.memory import TILE, how_many
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array, Interval, Seed
 from skgof._null.distribution import NullDistribution
@@ -20,8 +15,8 @@ from skgof._statistics.weights import WeightLike, check_weight
 
 _MAX_SIZE = 10**7
 _MAX_TOTAL_STEPS = 10**11
+#: Each task has a seed of its own, so the samples depend on this.
 _STEPS_PER_TASK = 2**23
-_STEPS_PER_TILE = 2**16
 
 
 class TabulatedDistribution(NullDistribution):
@@ -127,7 +122,7 @@ def tabulate_limit(
 
     def simulate(count: int, seed: list[int]) -> Array:
         rng, suprema = np.random.default_rng(seed), np.empty(count)
-        rows = max(_STEPS_PER_TILE // n_steps, 1)
+        rows = how_many(TILE, n_steps)
         for start in range(0, count, rows):
             shape = (min(rows, count - start), n_steps)
             if increments is None:

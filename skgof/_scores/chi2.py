@@ -8,7 +8,7 @@ from scipy import sparse
 
 from skgof._base.arrays import divide
 from skgof._base.checks import warn
-from skgof._base.memory import TILE
+from skgof._base.memory import TILE, how_many
 from skgof._base.special import log_chi2_sf
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.orders import Orders
@@ -137,7 +137,7 @@ def _log_p(strips: list[Levels], codes: Array, orders: Orders, level: float) -> 
     log_p, start = np.empty((len(orders), sum(levels.n_columns for levels in strips))), 0
     for levels in strips:
         tables, columns = _Tables(levels), slice(start, start + levels.n_columns)
-        step = max(2 * TILE // max(len(tables.sizes), levels.n_columns), 8)
+        step = how_many(2 * TILE, max(len(tables.sizes), levels.n_columns), at_least=8)
         for top in range(0, len(orders), step):
             found = tables.statistics(codes[orders.rows[top : top + step].T])
             log_p[top : top + step, columns] = chi2_log_p(found.statistic, found.df, level).T

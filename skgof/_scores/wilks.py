@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.arrays import divide
-from skgof._base.memory import TILE
+from skgof._base.memory import TILE, how_many
 from skgof._base.special import log_beta_cdf
 from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.summaries import FeatureTests
@@ -33,7 +33,7 @@ def block_tests(
         columns.check(raw, members.ravel())
         basis = _components(raw, members.shape, design.nuisance)[:, : max(df_error // 2, 1)]
         rank[chosen] = basis.any(axis=2).sum(axis=1)
-        step = max(4 * TILE // (basis.shape[0] * basis.shape[1] * d), 1)
+        step = how_many(4 * TILE, basis.shape[0] * basis.shape[1] * d)
         for start in range(0, n_effects, step):
             some = slice(start, start + step)
             log_wilks[some, chosen] = _log_wilks(basis, effects[some])

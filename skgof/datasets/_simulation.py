@@ -2,18 +2,11 @@
 
 import numpy as np
 
-from skgof._base.checks import check_integer, check_number, check_seed
+from skgof._base.checks import check_integer, check_limit, check_number, check_seed
 from skgof._base.types import Array, Seed
 from skgof._inference.power import Mixture
 
 _MAX_VALUES = 2 * 10**9
-
-
-def _check_size(name: str, size: int) -> None:
-    if size > _MAX_VALUES:
-        raise ValueError(
-            f"{name} is limited to {_MAX_VALUES:,} values; got {size:,}. Draw smaller parts."
-        )
 
 
 def make_sparse_mixture(
@@ -62,7 +55,7 @@ def make_sparse_mixture(
     True
     """
     mixture, rng = Mixture(n, beta, r, model, df), check_seed(random_state)
-    _check_size("n", mixture.n)
+    check_limit("n", mixture.n, _MAX_VALUES, "Draw smaller parts.")
     support = rng.random(n) < mixture.share
     observations = mixture.noise.rvs(n, random_state=rng)
     observations[support] = mixture.signal.rvs(support.sum(), random_state=rng)
@@ -128,7 +121,8 @@ def make_rare_weak_classification(
         )
     check_number("effect_size", effect_size, 0, np.inf, "[)")
     check_number("correlation", correlation, ends="[)")
-    _check_size("n_samples * n_features", int(n_samples) * int(n_features))
+    n_values = int(n_samples) * int(n_features)
+    check_limit("n_samples * n_features", n_values, _MAX_VALUES, "Draw smaller parts.")
     rng = check_seed(random_state)
     y = rng.permutation(np.arange(n_samples) % n_classes)
     X = rng.standard_normal((n_samples, n_features))

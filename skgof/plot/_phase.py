@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skgof._base.checks import as_vector
+from skgof._base.checks import as_vector, check_limit
 from skgof._base.types import Array
 from skgof._inference.power import Mixture, detection_boundary, powers
 from skgof._statistics.weights import WeightLike
@@ -89,11 +89,8 @@ class PhaseDiagramDisplay(Display):
         centres = (np.arange(20) + 0.5) / 20
         betas = 0.5 + centres / 2 if beta is None else np.unique(as_vector("beta", beta))
         strengths = centres if r is None else np.unique(as_vector("r", r))
-        if len(betas) * len(strengths) > _MAX_CELLS:
-            raise ValueError(
-                f"beta and r span {len(betas) * len(strengths):,} cells, and the grid is limited "
-                f"to {_MAX_CELLS:,}. Pass fewer values."
-            )
+        n_cells = len(betas) * len(strengths)
+        check_limit("len(beta) * len(r)", n_cells, _MAX_CELLS, "Pass fewer values.")
         mixtures = [Mixture(n, b, s, model, df) for s in strengths for b in betas]
         power = powers(mixtures, statistic, alpha0, alpha, weight).reshape(len(strengths), -1)
         return cls(beta=betas, r=strengths, power=power).plot(ax, **kwargs)

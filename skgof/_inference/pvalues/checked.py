@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skgof._base.checks import NAN_POLICIES, as_vector, check_choice, check_integer
+from skgof._base.checks import NAN_POLICIES, as_vector, check_choice, check_integer, check_limit
 from skgof._base.types import Array
 from skgof._inference.pvalues.rounding import warn_if_rounded
 from skgof._inference.pvalues.scales import SCALES, Scale
@@ -75,11 +75,7 @@ def check_n_tests(n_tests: int, listed: int) -> int:
             f"n_tests={total:,} is less than the {listed:,} p-values given. It counts all "
             "tests that were run, listed or not; leave it out if all are listed."
         )
-    if total > MAX_TESTS:
-        raise ValueError(
-            f"n_tests is limited to {MAX_TESTS:,}; got {total:,}. Pass the number of tests "
-            "that were run."
-        )
+    check_limit("n_tests", total, MAX_TESTS, "Pass the number of tests that were run.")
     return total
 
 
