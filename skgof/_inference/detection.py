@@ -185,8 +185,7 @@ def sparse_signal_test(
         labels = labels_along(pvalues, axis) if n_tests in (None, width) else None
         matrix = read_correlation(correlation, labels, n_tests or width)
         estimates = correlated_pvalues(family, sets, matrix, check_seed(random_state))
-        chance = np.array([estimate.value for estimate in estimates])
-        error = np.array([estimate.standard_error for estimate in estimates])
+        chance, error = np.transpose(estimates)
     fields = value, chance, location, sets.n, error
     return SparseSignalResult(*(a.reshape(shape) if shape else a.item() for a in fields))
 

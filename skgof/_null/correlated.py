@@ -7,7 +7,7 @@ strength of the tilts, and every round moves the mixture towards the laws that l
 variance. A round's mixture is fixed before it draws, so each round is unbiased.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -38,8 +38,7 @@ _FINE_ERROR, _FAIR_ERROR = 0.01, 0.03
 _OVERTIME = 4
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     """A simulated probability."""
 
     value: float
@@ -74,12 +73,9 @@ class CorrelatedNormal:
         left, _, right = np.linalg.svd(distinct, full_matrices=False)
         return left @ right
 
-    def _power(self, power: float) -> Array:
-        return (self.eigenvectors * self.eigenvalues**power) @ self.eigenvectors.T
-
     def _directions(self, power: float) -> Array:
         """Return the rows of a power of the matrix at length 1, if rounding has spared them."""
-        rows = self._power(power)
+        rows = (self.eigenvectors * self.eigenvalues**power) @ self.eigenvectors.T
         lengths = np.linalg.norm(rows, axis=1)
         precise = lengths > 1e-12 * lengths.max()
         return rows[precise] / lengths[precise, None]
@@ -104,8 +100,7 @@ def _spread_out(directions: Array, cosine: float) -> Array:
     return directions[kept]
 
 
-@dataclass(frozen=True)
-class _Crossings:
+class _Crossings(NamedTuple):
     """The draws of one round that crossed."""
 
     #: The null density over that of the mixture which drew them.
@@ -129,12 +124,8 @@ class _Mixture:
         """Draw one round."""
         laws = np.sort(rng.choice(len(self._shares), _ROUND, p=self._shares))
         by_group = np.split(laws, np.searchsorted(laws, self._starts[1:-1]))
-        noise = np.vstack(
-            [
-                group.draw(own - start, rng)
-                for group, own, start in zip(self._groups, by_group, self._starts, strict=False)
-            ]
-        )
+        parts = zip(self._groups, by_group, self._starts[:-1], strict=True)
+        noise = np.vstack([group.draw(own - start, rng) for group, own, start in parts])
         z = noise @ self._scores.root.T
         crossed = self._scores.crosses(z, self._thresholds)
         noise, z = noise[crossed], z[crossed]

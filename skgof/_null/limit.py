@@ -22,6 +22,9 @@ from skgof._statistics.weights import LOGIT_LIMIT, Weight
 _BOTTOM = -7.0
 #: The normal tail underflows beyond this barrier.
 _HIGHEST = 38.0
+_UNSOLVABLE = (
+    "The limit law is computed for a continuous weight only. Use method='exact', or tabulate_limit."
+)
 
 
 def count_open_ends(interval: Interval) -> int:
@@ -44,7 +47,7 @@ class LimitLaw(NullDistribution):
         self._clock = np.linspace(ends[0], ends[1], 2001)
         self._shape = self._unit_barrier(np.sinh(self._clock))
         if self._jumps():
-            raise _unsolvable()
+            raise ValueError(_UNSOLVABLE)
 
     def _jumps(self) -> bool:
         """Whether the steepest step of the barrier stays as large when one zooms in."""
@@ -143,7 +146,7 @@ class LimitLaw(NullDistribution):
             slope, span, state, "LSODA", jac=jacobian, rtol=1e-6, atol=1e-8, max_step=0.25
         )
         if not path.success:
-            raise _unsolvable()
+            raise ValueError(_UNSOLVABLE)
         crossed = special.ndtr(-height) + path.y[0, -1] * np.exp(-(lowest**2) / 2)
         return float(self._sides * crossed)
 
@@ -156,13 +159,6 @@ def _lobatto(size: int) -> tuple[Array, Array, float]:
     matrix = 2 * legendre[:, None] / legendre / (nodes[:, None] - nodes + np.eye(size))
     matrix -= np.diag(matrix.sum(axis=1))
     return (nodes + 1) / 2, matrix, 1 / (size * (size - 1))
-
-
-def _unsolvable() -> ValueError:
-    return ValueError(
-        "The limit law is computed for a continuous weight only. Use method='exact', "
-        "or tabulate_limit."
-    )
 
 
 def _check_has_limit(weight: Weight, interval: Interval) -> None:

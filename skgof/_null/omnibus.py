@@ -19,14 +19,11 @@ class Omnibus(Statistic):
     """Minus the log of the smallest of its members' exact p-values."""
 
     members: tuple[Statistic, ...]
+    #: A p-value is at most 1.
+    floor = 0.0
 
     def __post_init__(self) -> None:
         self.n, self.interval = self.members[0].n, self.members[0].interval
-
-    @property
-    def floor(self) -> float:
-        """A p-value is at most 1."""
-        return 0.0
 
     def contenders(self, counts: Array, log_edges: Array) -> Array | None:
         """Keep the bins that any member needs."""

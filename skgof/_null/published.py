@@ -23,10 +23,6 @@ TABLE_1 = np.array([
 # fmt: on
 TABLE_LEVELS = np.arange(1, 100) / 100
 
-#: Section 3.2's two-sided 95% points.
-CSCSHM_CONSTANT = 4.57
-KOLMOGOROV_CONSTANT = 1.35
-
 
 class PublishedTable(NullDistribution):
     """Table 1, interpolated linearly."""
@@ -74,23 +70,23 @@ class PublishedConstant(NullDistribution):
         return self._constant
 
 
-#: What the paper prints for the interval (0, 1), by weight.
-_ONE_SIDED: dict[Weight, NullDistribution] = {IteratedLogarithm(): PublishedTable()}
-_TWO_SIDED: dict[Weight, NullDistribution] = {
-    IteratedLogarithm(): PublishedConstant(CSCSHM_CONSTANT),
-    Constant(): PublishedConstant(KOLMOGOROV_CONSTANT),
+#: What the paper prints for the interval (0, 1), by weight and by whether it is two-sided.
+#: The two constants are the 95% points of section 3.2.
+_PRINTED: dict[tuple[Weight, bool], NullDistribution] = {
+    (IteratedLogarithm(), False): PublishedTable(),
+    (IteratedLogarithm(), True): PublishedConstant(4.57),
+    (Constant(), True): PublishedConstant(1.35),
 }
 
 
 def published_law(weight: Weight, interval: Interval, two_sided: bool) -> NullDistribution:
     """Look up the table or constant that the paper prints for a weighted supremum."""
-    printed = _TWO_SIDED if two_sided else _ONE_SIDED
-    if interval != (0, 1) or weight not in printed:
+    if interval != (0, 1) or (weight, two_sided) not in _PRINTED:
         raise ValueError(
             "method='published' has no table here: the paper tabulates weight='efkp' on "
             "the whole interval (0, 1), that is alpha0=1. Use method='exact' or 'asymptotic'."
         )
-    return printed[weight]
+    return _PRINTED[weight, two_sided]
 
 
 class ExtremeValueLaw(NullDistribution):

@@ -92,8 +92,7 @@ def tile_terms(values: Array, present: Array, hazards: Hazards) -> Terms:
     gappy = np.flatnonzero(~present.all(axis=0))
     if len(gappy):
         own = _terms_on_own_rows(values[:, gappy], present[:, gappy], hazards)
-        terms.score[gappy], terms.information[gappy] = own.score, own.information
-        terms.squares[gappy] = own.squares
+        terms.score[gappy], terms.information[gappy], terms.squares[gappy] = own
     return terms
 
 

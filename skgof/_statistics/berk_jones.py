@@ -15,10 +15,8 @@ _LARGEST = 690.0
 
 
 class _Local(PointwiseStatistic):
-    @property
-    def floor(self) -> float:
-        """The terms are never negative."""
-        return 0.0
+    #: The terms are never negative.
+    floor = 0.0
 
     @abstractmethod
     def _bounds(self, ranks: Array, x: float) -> Array:
@@ -36,12 +34,8 @@ class _Local(PointwiseStatistic):
             return Boundary(n + 1, n, float(special.logit(b)), np.asarray)
         x = max(x, 1e-15)
 
-        def ranks_bounded_before(u: float) -> int:
-            if u in (0, 1):
-                return int(u * n)
-            return self._ranks_within(x, np.log(u))
-
-        first, last = ranks_bounded_before(a) + 1, ranks_bounded_before(b)
+        first = 1 if a == 0 else self._ranks_within(x, np.log(a)) + 1
+        last = n if b == 1 else self._ranks_within(x, np.log(b))
         return Boundary(first, last, float(special.logit(b)), lambda j: self._bounds(j, x))
 
 

@@ -136,16 +136,13 @@ class RankedCriticism(WeightedSupremum):
 
     weight: Weight = field(default_factory=StandardDeviation)
     top: int = 1
+    #: The range leaves out ``u = 0``, so the statistic can be negative.
+    floor = -np.inf
 
     @property
     def needs(self) -> Needs:
         """The range is one of ranks, wherever the p-values lie."""
         return Needs(self.top, 0)
-
-    @property
-    def floor(self) -> float:
-        """The range leaves out ``u = 0``, so the statistic can be negative."""
-        return -np.inf
 
     def evaluate(self, tail: Tail) -> tuple[Array, Array]:
         """Take the supremum over the first `top` ranks."""

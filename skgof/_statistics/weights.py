@@ -138,9 +138,7 @@ class IteratedLogarithm(_PowerLog):
     0.2858
     """
 
-    @property
-    def _powers(self) -> tuple[float, float]:
-        return 0.5, 0.5
+    _powers = 0.5, 0.5
 
 
 @dataclass(frozen=True)
@@ -209,10 +207,7 @@ class StandardDeviation(_PowerLog):
     """
 
     _has_extreme_value_law = True
-
-    @property
-    def _powers(self) -> tuple[float, float]:
-        return 0.5, 0.0
+    _powers = 0.5, 0.0
 
 
 @dataclass(frozen=True)
@@ -226,9 +221,7 @@ class Constant(_PowerLog):
     array([1., 1.])
     """
 
-    @property
-    def _powers(self) -> tuple[float, float]:
-        return 0.0, 0.0
+    _powers = 0.0, 0.0
 
 
 DEFAULT_WEIGHT = IteratedLogarithm()

@@ -26,7 +26,8 @@ def warn_if_rounded(name: str, keys: Array, scale: Scale, n: int) -> None:
     if keys.size > _SMALL or np.any(keys == zero):
         _warn_of_zeros(name, keys, scale, zero, _probability_step(scale.p(sample)))
     if not scale.plain:
-        _warn_of_ties(name, scale, n, _decimal_step(_distinct(np.abs(sample), np.inf)))
+        sizes = np.abs(sample[np.isfinite(sample) & (sample != 0)])
+        _warn_of_ties(name, scale, n, _decimal_step(np.unique(sizes)))
 
 
 def _warn_of_zeros(name: str, keys: Array, scale: Scale, zero: float, step: float | None) -> None:
@@ -55,11 +56,6 @@ def _warn_of_ties(name: str, scale: Scale, n: int, step: float | None) -> None:
             "makes can be reported as signal. Pass values with more digits, or add uniform "
             "noise of up to half a step either way."
         )
-
-
-def _distinct(values: Array, end: float) -> Array:
-    """Return the distinct values strictly between 0 and `end`, in order."""
-    return np.unique(values[(values > 0) & (values < end)])
 
 
 def _probability_step(p: Array) -> float | None:

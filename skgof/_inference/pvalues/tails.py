@@ -1,7 +1,7 @@
 """Finding the few small p-values that matter, with as little sorting as possible."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from skgof._statistics.statistic import Statistic, Tail
 _WORTH_SCREENING = 200
 
 
-@dataclass(frozen=True)
-class Screened:
+class Screened(NamedTuple):
     """The sorted keys that may hold a peak and their ranks, in rows padded with rank 0."""
 
     keys: Array

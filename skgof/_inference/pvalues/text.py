@@ -2,9 +2,8 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,8 +32,7 @@ _SYMBOLS = str.maketrans(
 _SMALLEST_FLOAT = np.finfo(float).tiny
 
 
-@dataclass(frozen=True)
-class ReadValues:
+class ReadValues(NamedTuple):
     """Floats in the shape that was given, with NaN for missing ones, and their scale."""
 
     values: Array
@@ -78,8 +76,7 @@ def _read_cells(name: str, cells: Array, scale: Scale) -> Array:
     return numbers.reshape(cells.shape)
 
 
-@dataclass(frozen=True)
-class _Spelling:
+class _Spelling(NamedTuple):
     #: "<", ">", or "" for a value that is no bound.
     relation: str
     number: str
