@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from skgof._base.checks import ALTERNATIVES, check_choice, check_integer, check_interval, warn
 from skgof._base.types import Interval
-from skgof._null.distribution import NullDistribution
+from skgof._null.distribution import NullDistribution, with_options
 from skgof._null.exact import EmpiricalLaw, ExactLaw
 from skgof._null.limit import LimitLaw, count_open_ends
 from skgof._null.omnibus import Omnibus, OmnibusLaw
@@ -116,10 +116,14 @@ class Family:
             entry = replace(entry, build=entry.empirical, exact_law=EmpiricalLaw)
         self._entry = entry
 
+    @property
+    def uses_given_weight(self) -> bool:
+        """Whether the statistic has the weight that the user chose."""
+        return self._entry.weighted and self.weight == self._given_weight
+
     def warn_if_weight_unused(self) -> None:
         """Warn if the user chose a weight that the statistic ignores."""
-        used = self._entry.weighted and self.weight == self._given_weight
-        if not used and self._given_weight != DEFAULT_WEIGHT:
+        if not self.uses_given_weight and self._given_weight != DEFAULT_WEIGHT:
             warn(
                 f"weight has no effect with statistic={self.name!r}. Pass statistic='cscshm' "
                 "to use it, or leave it out."
@@ -229,4 +233,16 @@ def null_distribution(
     size = None if n is None else check_integer("n", n, 1)
     family = Family(statistic, interval, weight, alternative, standardize)
     family.warn_if_weight_unused()
-    return family.law(size, method)
+    law = family.law(size, method)
+    if size is None and method == "exact":
+        method = "asymptotic"
+    return with_options(
+        law,
+        statistic=statistic,
+        n=size,
+        interval=family.interval,
+        alternative=alternative,
+        weight=family.weight if family.uses_given_weight else DEFAULT_WEIGHT,
+        standardize=standardize,
+        method=method,
+    )

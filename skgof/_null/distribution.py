@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +14,13 @@ from skgof._base.checks import as_floats
 from skgof._base.types import Array
 from skgof._null.shared import MANY, Cells, shared_sf
 from skgof._statistics.statistic import just_below
+from skgof._statistics.weights import DEFAULT_WEIGHT
+
+Law = TypeVar("Law", bound="NullDistribution")
 
 _ROOT_TOLERANCE = 1e-11
+#: A law prints these options only where they differ.
+_USUAL = {"alternative": "greater", "weight": DEFAULT_WEIGHT, "standardize": "null"}
 
 
 class NullDistribution(ABC):
@@ -27,6 +33,8 @@ class NullDistribution(ABC):
     --------
     >>> from skgof import null_distribution
     >>> law = null_distribution(100, interval=(0, 0.1))
+    >>> law
+    NullDistribution(statistic='cscshm', n=100, interval=(0, 0.1), method='exact')
     >>> law.sf([2.5, 4]).round(4)
     array([0.1408, 0.0356])
     """
@@ -35,6 +43,21 @@ class NullDistribution(ABC):
     _floor = -np.inf
     #: The statistic's order of magnitude, to which absolute tolerances are scaled.
     _unit = 1.0
+    #: What a user asked for. The package's own laws and those in older pickles have none.
+    _options: dict[str, Any] | None = None
+
+    def __repr__(self) -> str:
+        options = self._options or self._known_options()
+        shown = [
+            f"{name}=({value[0]:g}, {value[1]:g})" if name == "interval" else f"{name}={value!r}"
+            for name, value in options.items()
+            if name not in _USUAL or value != _USUAL[name]
+        ]
+        return f"NullDistribution({', '.join(shown)})"
+
+    def _known_options(self) -> dict[str, Any]:
+        """Return those options that the law's own attributes reveal."""
+        return {}
 
     def sf(self, x: ArrayLike) -> Any:
         """Return ``P(T > x)``.
@@ -133,6 +156,13 @@ def _check_probabilities(q: ArrayLike) -> Array:
     if bad.any():
         raise ValueError(f"q must be a probability in [0, 1]; got {q[bad][0]:g}.")
     return q
+
+
+def with_options(law: Law, **options: Any) -> Law:
+    """Return a copy of a law that prints these options."""
+    law = copy(law)
+    law._options = options
+    return law
 
 
 def pvalue(law: NullDistribution, statistic: ArrayLike) -> Any:

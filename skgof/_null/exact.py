@@ -1,5 +1,7 @@
 """Exact finite-sample laws, from the boundaries of a statistic."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import logit
 
@@ -28,6 +30,10 @@ class ExactLaw(NullDistribution):
         )
         way_out = "Use the limit law, with method='asymptotic'."
         check_limit(f"For the exact {kind} law, n", statistic.n, limit, way_out)
+
+    def _known_options(self) -> dict[str, Any]:
+        two_sided = {} if self._mirror is None else {"alternative": "two-sided"}
+        return self._statistic.options() | two_sided | {"method": "exact"}
 
     def _sf(self, x: float) -> float:
         mirror = None if self._mirror is None else self._mirror.boundary(x)

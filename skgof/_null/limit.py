@@ -8,6 +8,7 @@ fixed barrier; that rate is integrated to infinity, since these ends carry real 
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import integrate, special
@@ -48,6 +49,17 @@ class LimitLaw(NullDistribution):
         self._shape = self._unit_barrier(np.sinh(self._clock))
         if self._jumps():
             raise ValueError(_UNSOLVABLE)
+
+    def _known_options(self) -> dict[str, Any]:
+        ends = 2 * np.sinh(self._clock[[0, -1]])
+        return {
+            "statistic": "cscshm",
+            "n": None,
+            "interval": np.where(ends < 1 - LOGIT_LIMIT, 0, special.expit(ends)),
+            "alternative": "two-sided" if self._sides == 2 else "greater",
+            "weight": self._weight,
+            "method": "asymptotic",
+        }
 
     def _jumps(self) -> bool:
         """Whether the steepest step of the barrier stays as large when one zooms in."""

@@ -1,6 +1,7 @@
 """The omnibus statistic, which lives here because it is made of null laws."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,10 @@ class Omnibus(Statistic):
 
     def __post_init__(self) -> None:
         self.n, self.interval = self.members[0].n, self.members[0].interval
+
+    def options(self) -> dict[str, Any]:
+        """Give those of the first member, which has the weight."""
+        return self.members[0].options() | {"statistic": "omnibus"}
 
     def contenders(self, counts: Array, log_edges: Array) -> Array | None:
         """Keep the bins that any member needs."""

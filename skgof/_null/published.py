@@ -1,5 +1,7 @@
 """The paper's printed table, constants and extreme-value laws."""
 
+from typing import Any
+
 import numpy as np
 
 from skgof._base.checks import warn
@@ -23,9 +25,14 @@ TABLE_1 = np.array([
 # fmt: on
 TABLE_LEVELS = np.arange(1, 100) / 100
 
+_AS_PRINTED = {"statistic": "cscshm", "n": None, "interval": (0, 1), "method": "published"}
+
 
 class PublishedTable(NullDistribution):
     """Table 1, interpolated linearly."""
+
+    def _known_options(self) -> dict[str, Any]:
+        return _AS_PRINTED
 
     def _sf(self, x: float) -> float:
         return 1 - float(np.interp(x, TABLE_1, TABLE_LEVELS))
@@ -52,6 +59,9 @@ class PublishedConstant(NullDistribution):
 
     def __init__(self, constant: float) -> None:
         self._constant = constant
+
+    def _known_options(self) -> dict[str, Any]:
+        return _AS_PRINTED | {"alternative": "two-sided", "critical_value": self._constant}
 
     def _refusal(self) -> ValueError:
         return ValueError(
@@ -101,6 +111,10 @@ class ExtremeValueLaw(NullDistribution):
         loglog = np.log(np.log(n))
         self._scale = np.sqrt(2 * loglog)
         self._shift = 2 * loglog + np.log(loglog / (4 * np.pi)) / 2 + np.log(rate)
+
+    def _known_options(self) -> dict[str, Any]:
+        n = round(float(np.exp(np.exp(self._scale**2 / 2))))
+        return {"statistic": "hc", "n": n, "method": "extreme-value"}
 
     def _sf(self, x: float) -> float:
         return float(-np.expm1(-np.exp(min(self._shift - self._scale * x, 700))))

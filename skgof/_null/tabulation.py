@@ -9,7 +9,7 @@ from skgof._base.checks import ALTERNATIVES, check_choice, check_integer, check_
 from skgof._base.memory import TILE, how_many
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array, Interval, Seed
-from skgof._null.distribution import NullDistribution
+from skgof._null.distribution import NullDistribution, with_options
 from skgof._null.published import TABLE_LEVELS
 from skgof._statistics.weights import WeightLike, check_weight
 
@@ -44,6 +44,9 @@ class TabulatedDistribution(NullDistribution):
     def __init__(self, samples: Array) -> None:
         self.samples = np.sort(samples)
         self.table = pd.DataFrame({"x": self.ppf(TABLE_LEVELS), "cdf": TABLE_LEVELS})
+
+    def _known_options(self) -> dict[str, Any]:
+        return {"statistic": "cscshm", "n_paths": len(self.samples), "method": "simulated"}
 
     def _sf(self, x: float) -> float:
         return 1 - int(np.searchsorted(self.samples, x, "right")) / len(self.samples)
@@ -146,7 +149,16 @@ def tabulate_limit(
         verbose=verbose,
         prefer="threads",
     )
-    return TabulatedDistribution(np.concatenate(results))
+    return with_options(
+        TabulatedDistribution(np.concatenate(results)),
+        statistic="cscshm",
+        n_steps=n_steps,
+        n_paths=n_paths,
+        interval=(a, b),
+        alternative=alternative,
+        weight=q,
+        method="simulated",
+    )
 
 
 def _check_spread(increments: Any) -> float:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -41,6 +42,10 @@ class _Local(PointwiseStatistic):
 
 class BerkJones(_Local):
     """``sup n K(F_n(u), u)`` where ``F_n(u) > u``, with ``K`` the Bernoulli divergence."""
+
+    def options(self) -> dict[str, Any]:
+        """Give the statistic's name."""
+        return super().options() | {"statistic": "berk-jones"}
 
     def _divergence(self, rank: Array, log_u: Array, log_v: Array) -> Array:
         total = np.zeros(())

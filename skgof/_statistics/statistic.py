@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,6 +79,10 @@ class Statistic(ABC):
 
     n: int
     interval: Interval
+
+    def options(self) -> dict[str, Any]:
+        """Return the arguments of `null_distribution` that stand for this statistic."""
+        return {"statistic": type(self).__name__, "n": self.n, "interval": self.interval}
 
     @property
     def needs(self) -> Needs:

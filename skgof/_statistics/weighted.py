@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -39,6 +40,16 @@ class _Weighted:
     def unit(self) -> float:
         """A weight scaled by a constant scales the statistic by its inverse."""
         return self.weight._unit
+
+    def options(self) -> dict[str, Any]:
+        """Call the statistic "hc" if it has that weight, and undo the mirroring."""
+        a, b = self.interval
+        options: dict[str, Any] = {"statistic": "hc", "n": self.n, "interval": (a, b)}
+        if self.mirrored:
+            options |= {"interval": (1 - b, 1 - a), "alternative": "less"}
+        if self.weight != StandardDeviation():
+            options |= {"statistic": "cscshm", "weight": self.weight}
+        return options
 
     def log_q(self, log_u: Array, log_v: Array) -> Array:
         """Return the log weight at ``u = 1 - v``."""
@@ -139,6 +150,10 @@ class RankedCriticism(WeightedSupremum):
     #: The range leaves out ``u = 0``, so the statistic can be negative.
     floor = -np.inf
 
+    def options(self) -> dict[str, Any]:
+        """Give the range of ranks as a share of all."""
+        return {"statistic": "hc*", "n": self.n, "interval": (0, (self.top + 1) / self.n)}
+
     @property
     def needs(self) -> Needs:
         """The range is one of ranks, wherever the p-values lie."""
@@ -165,6 +180,10 @@ class RankedCriticism(WeightedSupremum):
 @dataclass(frozen=True)
 class EmpiricalSupremum(_Weighted, Statistic):
     """Remark 3.1: ``q(F_n(u))`` in the denominator, and 0 where ``F_n`` is 0 or 1."""
+
+    def options(self) -> dict[str, Any]:
+        """Add the standardisation."""
+        return super().options() | {"standardize": "empirical"}
 
     @cached_property
     def _steps(self) -> tuple[Array, Array]:

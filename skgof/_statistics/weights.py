@@ -234,6 +234,9 @@ class UserWeight(Weight):
         self.function = function
         self._values(np.linspace(0, 1, 1001)[1:-1])
 
+    def __repr__(self) -> str:
+        return str(getattr(self.function, "__name__", type(self.function).__name__))
+
     def _values(self, u: Array) -> Array:
         try:
             q = np.broadcast_to(np.asarray(self.function(u.ravel()), float), (u.size,))
