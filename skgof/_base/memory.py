@@ -1,5 +1,6 @@
 """How much is held at a time. No result depends on these sizes."""
 
+import math
 from typing import NamedTuple
 
 from scipy import sparse
@@ -24,8 +25,11 @@ def working_bytes(X: Matrix) -> int:
     """Return the size of X against which buffers are measured.
 
     A sparse X counts four times its values: products with it are dense, and gain from room.
+    A value counts as at least four bytes, since narrower ones are no quicker to multiply.
     """
-    return int(4 * X.data.nbytes if sparse.issparse(X) else X.nbytes)
+    values = X.data if sparse.issparse(X) else X
+    size = max(values.nbytes, 4 * math.prod(values.shape))
+    return int(4 * size if sparse.issparse(X) else size)
 
 
 class Budget(NamedTuple):
@@ -43,6 +47,10 @@ class Budget(NamedTuple):
 
 #: The products of X with permuted targets.
 PRODUCTS = Budget(0.035, 3e6)
+#: The permuted targets themselves, where they are held whole.
+EFFECTS = Budget(1 / 8, 2**22)
+#: The orders of the samples that a task holds.
+ORDERS = Budget(1 / 4, 2**22)
 #: The log p-values of permutations that share one pass over X, which costs more than a product.
 LOG_PVALUES = Budget(0.125, 12e6)
 #: The products of X with the factors that its columns share.
@@ -67,6 +75,17 @@ class Task(NamedTuple):
     def size(self, entries_each: int) -> int:
         """Return the number of draws."""
         return min(self.most_draws, how_many(self.most_entries, entries_each))
+
+
+#: More orders than this in one product save little time.
+_ENOUGH_ORDERS = 64
+
+
+def task_for(X: Matrix) -> Task:
+    """Return a task with enough orders of X's rows to pay for a pass over X, however tall."""
+    n = X.shape[0]
+    orders = min(ORDERS.batch_size(X, 4 * n), _ENOUGH_ORDERS)
+    return Task(most_entries=max(orders * n, Task().most_entries))
 
 
 #: For a score that tests one order at a time.

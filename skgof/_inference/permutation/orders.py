@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from skgof._base.arrays import pieces
+from skgof._base.memory import TILE, how_many
 from skgof._base.types import Array
 
 
@@ -22,7 +25,8 @@ class Orders:
 
     def batches(self, size: int) -> Iterator["Orders"]:
         """Yield the orders in even batches of at most `size`."""
-        for part in np.array_split(np.arange(len(self)), -(-len(self) // size)):
+        for members in np.array_split(np.arange(len(self)), -(-len(self) // size)):
+            part = slice(members[0], members[-1] + 1)
             yield Orders(self.rows[part], None if self.signs is None else self.signs[part])
 
     def led_by_identity(self) -> "Orders":
@@ -34,7 +38,7 @@ class Orders:
 
     def apply(self, vectors: Array) -> Array:
         """Rearrange each row of `vectors`, into the shape (orders, vectors, samples)."""
-        moved = vectors[:, self.rows].transpose(1, 0, 2)
+        moved = vectors.take(self.rows, axis=1).transpose(1, 0, 2)
         return moved if self.signs is None else moved * self.signs[:, None]
 
 
@@ -57,13 +61,27 @@ class Shuffles:
 
     def draw(self, count: int, rng: np.random.Generator) -> Orders:
         """Return `count` random orders."""
-        strata = self.strata
-        unmoved = np.tile(np.arange(len(strata)), (count, 1))
+        index = np.int32 if self.size < 2**31 else np.int64
+        rows = np.tile(np.arange(self.size, dtype=index), (count, 1))
         if self.flip:
-            negated = rng.random((count, strata.max() + 1)) < 0.5
-            return Orders(unmoved, np.where(negated, -1.0, 1.0)[:, strata])
-        shuffled = rng.permuted(unmoved, axis=1)
-        grouped = np.argsort(strata[shuffled], axis=1, kind="stable")
-        rows = np.empty_like(shuffled)
-        rows[:, np.argsort(strata, kind="stable")] = np.take_along_axis(shuffled, grouped, axis=1)
+            negated = rng.random((count, self.strata.max() + 1)) < 0.5
+            return Orders(rows, np.where(negated, np.int8(-1), np.int8(1))[:, self.strata])
+        rng.permuted(rows, axis=1, out=rows)
+        if self.strata.any():
+            for some in pieces(rows, how_many(TILE, self.size)):
+                self._keep_within_strata(some)
         return Orders(rows)
+
+    def _keep_within_strata(self, shuffled: Array) -> None:
+        """Hand each stratum its own samples, in the order in which a free shuffle has them."""
+        grouped = np.argsort(self._narrow_strata.take(shuffled), axis=1, kind="stable")
+        shuffled[:, self._by_stratum] = np.take_along_axis(shuffled, grouped, axis=1)
+
+    @cached_property
+    def _narrow_strata(self) -> Array:
+        """The strata in as few bytes as hold them, which NumPy sorts in linear time."""
+        return self.strata.astype(np.min_scalar_type(self.strata.max()))
+
+    @cached_property
+    def _by_stratum(self) -> Array:
+        return np.argsort(self._narrow_strata, kind="stable")

@@ -21,10 +21,10 @@ from skgof._scores.score import Score
 from skgof._screening.decorrelation.clipping import clip_columns
 from skgof._screening.decorrelation.repair import repaired
 from skgof._screening.scoring.on_dask import panels_of
-from skgof._screening.scoring.projection import reads_in_place
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.columns import Columns, strips
 from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.arithmetic.products import reads_in_place
 from skgof._study.design import Design
 from skgof._study.matrix import read_chunk
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skgof._base.memory import LOG_PVALUES, PRODUCTS, SLOW_TASK
+from skgof._base.memory import LOG_PVALUES, PRODUCTS, SLOW_TASK, task_for
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.driver import PermutedKeys
 from skgof._inference.permutation.orders import Orders
@@ -18,6 +18,10 @@ from skgof._screening.scoring.projection import Projection
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.choice.blocks import FeatureBlocks
 from skgof._study.design import Design
+
+#: A product takes a vector for each class. With more, it is quicker to add up each order's
+#: classes, which costs one pass over X however many they are.
+_MOST_CLASSES_IN_A_PRODUCT = 128
 
 
 class Scored(ABC):
@@ -68,19 +72,22 @@ class ScoredInMemory(Scored):
 
     def permuted(self) -> PermutedKeys:
         """Use one matrix product if all columns share a law of ``r^2``, else the score's way."""
-        design = self.design
+        design, task = self.design, task_for(self.data if self.score.linear else self.X)
         if self.score.r2_scale is not None:
+            if design.one_way and (design.response.n_classes or 0) > _MOST_CLASSES_IN_A_PRODUCT:
+                return PermutedKeys(self._one_by_one, task=SLOW_TASK)
             part = self.summary.map(lambda chunk: chunk.partition())
             same_df1 = np.all(part.df_explained == len(design.effect))
             if same_df1 and np.all(part.df_residual == design.df_residual):
                 scale = self.score.r2_scale(design)
                 squares = np.where(part.tested, part.explained + part.residual, 0)
-                return PermutedKeys(Projection(self.data, design, squares, part.unit, scale), scale)
+                projection = Projection(self.data, design, squares, part.unit, scale)
+                return PermutedKeys(projection, scale, task)
         permute = self.score.permute
         log_p = None if permute is None else permute(self.data, design, self.columns)
         if log_p is None:
             return PermutedKeys(self._one_by_one, task=SLOW_TASK)
-        return PermutedKeys(partial(self._in_batches, log_p))
+        return PermutedKeys(partial(self._in_batches, log_p), task=task)
 
     def _in_batches(self, log_p: BatchLogP, orders: Orders, level: float) -> Iterator[Array]:
         target_rows = self.design.response.n_classes or len(self.design.effect)
@@ -120,7 +127,7 @@ class ScoredBlocks(Scored):
 
     def permuted(self) -> PermutedKeys:
         """Test all blocks against a batch of orders at a time."""
-        return PermutedKeys(self._in_batches)
+        return PermutedKeys(self._in_batches, task=task_for(self.data))
 
     def _in_batches(self, orders: Orders, level: float) -> Iterator[Array]:
         bytes_each = 8 * (self.tests.width + self.design.effect.size)

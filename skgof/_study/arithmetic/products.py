@@ -1,0 +1,83 @@
+"""Products with X in double precision, for which X is converted a piece at a time."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from skgof._base.memory import TILE, how_many
+from skgof._base.types import Array, Matrix
+from skgof._study.arithmetic.stored import stored_pieces
+
+#: A tile has at least so many rows and columns, if X has them: smaller products are slow.
+_SHORTEST_SIDE = 256
+
+
+class Weights(NamedTuple):
+    """Vectors with an entry per sample, which need not be held whole."""
+
+    n_vectors: int
+    #: Returns their entries for some samples, a column for each vector.
+    of_samples: Callable[[slice], Array]
+    #: The vectors as rows, if they are held.
+    whole: Array | None = None
+
+    @classmethod
+    def of(cls, vectors: Array) -> "Weights":
+        """Take the rows of an array."""
+        return cls(len(vectors), lambda samples: vectors[:, samples].T, vectors)
+
+
+def reads_in_place(X: Matrix, precision: type) -> bool:
+    """Whether a dense product in this precision can take X without a copy."""
+    return isinstance(X, np.ndarray) and X.dtype == precision and X.flags.forc
+
+
+def weighted_sums(
+    weights: Weights, X: Matrix, part: slice = slice(None), out: Array | None = None
+) -> Array:
+    """Return the products of the vectors with X, a row each.
+
+    For a dense X, they can be limited to a `part` of the columns, and be written to `out`.
+    """
+    if sparse.issparse(X):
+        is_direct = weights.whole is not None and X.dtype == np.float64
+        return weights.whole @ X if is_direct else _sparse_sums(weights, X)
+    if weights.whole is not None and reads_in_place(X, np.float64):
+        return np.matmul(weights.whole, X[:, part], out=out)
+    columns = range(X.shape[1])[part]
+    out = np.empty((weights.n_vectors, len(columns))) if out is None else out
+    return _dense_sums(weights, X, columns, out)
+
+
+def _dense_sums(weights: Weights, X: Matrix, columns: range, out: Array) -> Array:
+    n = X.shape[0]
+    if n <= 4 * _SHORTEST_SIDE:
+        height, width = n, how_many(TILE, n)
+    else:
+        height = how_many(2 * TILE, max(len(columns), weights.n_vectors), _SHORTEST_SIDE)
+        width = how_many(2 * TILE, height)
+    for top in range(0, n, height):
+        rows = slice(top, top + height)
+        own = weights.of_samples(rows).T
+        for left in range(0, len(columns), width):
+            some, sums = columns[left : left + width], out[:, left : left + width]
+            tile = X[rows, some.start : some.stop].astype(np.float64, copy=False)
+            if top == 0:
+                np.matmul(own, tile, out=sums)
+            else:
+                sums += own @ tile
+    return out
+
+
+def _sparse_sums(weights: Weights, X: Matrix) -> Array:
+    sums = np.zeros((X.shape[1], weights.n_vectors))
+    if X.format == "csr":
+        for rows, _, piece in stored_pieces(X, per_line=weights.n_vectors // 4):
+            sums += piece.T @ weights.of_samples(rows)
+    else:
+        of_all = np.ascontiguousarray(weights.of_samples(slice(None)))
+        for _, columns, piece in stored_pieces(X, per_line=weights.n_vectors):
+            sums[columns] = piece.T @ of_all
+    return sums.T
