@@ -24,7 +24,8 @@ from skgof._screening.scoring.entry import read_and_score
 from skgof._screening.scoring.stream import Stream
 from skgof._screening.selection.screening import RANKINGS, Screening, rank_features
 from skgof._statistics.weights import WeightLike
-from skgof._study.matrix import Table, is_dask
+from skgof._study.containers import is_dask
+from skgof._study.matrix import Table
 from skgof._study.study import read_batch
 from skgof._study.supplied import read_feature_pvalues
 

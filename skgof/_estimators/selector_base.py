@@ -2,7 +2,9 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -11,8 +13,11 @@ from skgof._base.types import Array
 from skgof._estimators.plumbing.inputs import check_columns, fitted_names, warn_of_other_labels
 from skgof._estimators.plumbing.state import RankedEstimator, stored_screening
 from skgof._study.arithmetic.columns import feature_index
+from skgof._study.containers import AsArray, dense_values, is_anndata, is_dask
 from skgof._study.frames import as_plain_frame
-from skgof._study.matrix import column_names, is_anndata, is_dask, missing_as_nan, read_dask
+from skgof._study.matrix import column_names, missing_as_nan, read_dask
+
+_PROBE = object()
 
 
 class RankedSelector(SelectorMixin, RankedEstimator):
@@ -30,7 +35,8 @@ class RankedSelector(SelectorMixin, RankedEstimator):
         Parameters
         ----------
         X : array-like, sparse matrix, DataFrame, AnnData or Dask array
-            Samples by features. An AnnData stays one, and a Dask array stays lazy.
+            Samples by features. An AnnData stays one, unless `set_output` asks for a frame.
+            A Dask array stays lazy.
 
         Returns
         -------
@@ -38,15 +44,44 @@ class RankedSelector(SelectorMixin, RankedEstimator):
             The selected columns.
         """
         check_is_fitted(self)
+        if X is _PROBE:
+            return np.empty((0, np.count_nonzero(self.support_)))
         if is_anndata(X):
-            check_columns(self, X, reset=False)
-            return X[:, self.get_support(indices=True)].copy()
+            return self._transform_anndata(X)
         if is_dask(X):
-            X = read_dask(X)
-            check_columns(self, X, reset=False)
-            return X[:, self.get_support(indices=True)]
+            return self._transform_dask(X)
         warn_of_other_labels(self, column_names(X))
         return super().transform(missing_as_nan(as_plain_frame(X, self.nan_policy)))
+
+    def _empty_output(self) -> Any:
+        """Return no rows, in the container that `set_output` or scikit-learn's settings ask for.
+
+        scikit-learn has no public way to read that choice, but applies it to `transform`.
+        """
+        return RankedSelector.transform(self, _PROBE)
+
+    def _transform_anndata(self, X: Any) -> Any:
+        check_columns(self, X, reset=False)
+        kept, wanted = X[:, self.get_support(indices=True)], self._empty_output()
+        if isinstance(wanted, pd.DataFrame):
+            return pd.DataFrame(dense_values(kept), index=X.obs_names, copy=True)
+        if not isinstance(wanted, np.ndarray):
+            return dense_values(kept).copy()
+        kept = kept.copy()
+        kept.__array__ = AsArray(kept)  # for the next step of a Pipeline
+        return kept
+
+    def _transform_dask(self, X: Any) -> Any:
+        X = read_dask(X)
+        check_columns(self, X, reset=False)
+        wanted = self._empty_output()
+        computed_by_pandas = isinstance(wanted, pd.DataFrame) and not sparse.issparse(X._meta)
+        if not (isinstance(wanted, np.ndarray) or computed_by_pandas):
+            raise ValueError(
+                "X is a Dask array, and set_output can make a frame only of dense chunks, with "
+                "pandas. Call set_output(transform='default'), which keeps X lazy."
+            )
+        return X[:, self.get_support(indices=True)]
 
     def summary(self) -> pd.DataFrame:
         """Return a table with a row per feature, in the order of the columns.

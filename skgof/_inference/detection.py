@@ -12,7 +12,12 @@ from skgof._base.checks import check_alpha0, check_choice, check_seed, warn
 from skgof._base.memory import TILE, how_many
 from skgof._base.types import Array, Seed
 from skgof._inference.pvalues.checked import PValues
-from skgof._inference.pvalues.correlation import correlated_pvalues, labels_along, read_correlation
+from skgof._inference.pvalues.correlation import (
+    correlated_pvalues,
+    labels_along,
+    omit_undefined,
+    read_correlation,
+)
 from skgof._inference.pvalues.tails import read_tail
 from skgof._inference.pvalues.text import read_pvalues
 from skgof._null.catalog import METHODS, Family
@@ -140,6 +145,7 @@ def sparse_signal_test(
         They count as two-sided, unless ``scale="z-upper"``. The statistic stays the same,
         and its p-value is simulated. A DataFrame is matched to a Series by name. The
         matrix may be singular; a slightly indefinite one is repaired, with a warning.
+        With ``nan_policy="omit"``, a test whose row is NaN is left out.
     random_state : int, Generator or RandomState, optional
         The seed of that simulation.
 
@@ -177,13 +183,17 @@ def sparse_signal_test(
     shape, width = values.shape[:-1], values.shape[-1]
     rows = values.reshape(math.prod(shape), width) if shape else values
     sets = PValues.check("pvalues", rows, read.scale, nan_policy, n_tests)
-    value, location = evaluate_sets(family, sets)
-    if correlation is None:
-        chance, error = set_pvalues(family, method, sets.n, value), np.zeros(len(value))
-    else:
+    matrix = None
+    if correlation is not None:
         # The matrix of all n_tests tests serves in any order, as none of them is omitted.
         labels = labels_along(pvalues, axis) if n_tests in (None, width) else None
         matrix = read_correlation(correlation, labels, n_tests or width)
+        if nan_policy == "omit" and n_tests is None:
+            sets = omit_undefined(sets, matrix)
+    value, location = evaluate_sets(family, sets)
+    if matrix is None:
+        chance, error = set_pvalues(family, method, sets.n, value), np.zeros(len(value))
+    else:
         estimates = correlated_pvalues(family, sets, matrix, check_seed(random_state))
         chance, error = np.transpose(estimates)
     fields = value, chance, location, sets.n, error

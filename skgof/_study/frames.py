@@ -10,9 +10,9 @@ from scipy import sparse
 from skgof._base.checks import as_floats, warn
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.columns import Columns, take_columns
+from skgof._study.containers import MAX_DENSIFIED
 
 _NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
-_MAX_DENSIFIED = 2 * 10**8
 #: What pandas, polars, R and people call a column of row numbers.
 _INDEX_NAME = re.compile(
     r"|unnamed: \d+(\.\d+)?|(row[ _.]?)?(index|id|nr|number)|row|level_0|__index_level_0__|\.\.\.1",
@@ -53,7 +53,7 @@ def _with_zero_fill(frame: pd.DataFrame, fill: Any, nan_policy: str) -> pd.DataF
             "If they are zeros, pass a SciPy sparse matrix or give the frame the fill value 0; "
             "if not, pass X.sparse.to_dense()."
         )
-        if implied > _MAX_DENSIFIED or (pd.isna(fill) and nan_policy == "raise"):
+        if implied > MAX_DENSIFIED or (pd.isna(fill) and nan_policy == "raise"):
             raise ValueError(problem)
         warn(f"{problem} They are now stored one by one.")
     _check_numeric(frame, Columns(frame.columns.tolist(), nan_policy))

@@ -11,6 +11,7 @@ from sklearn.utils import check_array
 from skgof._base.checks import NAN_POLICIES, as_floats, check_choice
 from skgof._base.types import Matrix
 from skgof._study.arithmetic.columns import Columns
+from skgof._study.containers import anndata_values, is_anndata, is_dask, refuse_unread
 from skgof._study.frames import as_plain_frame, frame_values, refuse_text
 
 
@@ -24,18 +25,9 @@ class Table:
     row_labels: pd.Index | None = None
 
 
-def is_dask(X: Any) -> bool:
-    """Whether X is a Dask collection; Dask is not imported to find out."""
-    return type(X).__module__.startswith("dask") and hasattr(X, "__dask_graph__")
-
-
-def is_anndata(X: Any) -> bool:
-    """Whether X is an AnnData; anndata is not imported to find out."""
-    return all(hasattr(type(X), name) for name in ("X", "var_names", "obs_names"))
-
-
 def column_names(X: Any) -> list[Any] | None:
     """Return the names of the columns, if X is a kind of table that has them."""
+    refuse_unread("X", X)
     if is_anndata(X):
         return list(X.var_names)
     if type(X).__module__.startswith("pyarrow"):
@@ -50,7 +42,7 @@ def read_table(X: Any, nan_policy: str, allow_dask: bool = True) -> Table:
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     names, row_labels = column_names(X), None
     if is_anndata(X):
-        row_labels, X = X.obs_names, _anndata_values(X)
+        row_labels, X = X.obs_names, anndata_values(X)
     if is_dask(X):
         X = read_dask(X, allow_dask)
     else:
@@ -61,16 +53,6 @@ def read_table(X: Any, nan_policy: str, allow_dask: bool = True) -> Table:
             X = frame_values(X, Columns(names, nan_policy))
         X = _read_array(X)
     return Table(X, Columns(range(X.shape[1]) if names is None else names, nan_policy), row_labels)
-
-
-def _anndata_values(data: Any) -> Any:
-    if data.X is None or getattr(data, "isbacked", False):
-        raise ValueError(
-            "X is an AnnData whose .X is absent or still on disk. Pass X.to_memory(), or "
-            "assign the layer that you want to X.X."
-        )
-    # The arrays of a view are subclasses that copy their parent when written to.
-    return np.asarray(data.X) if isinstance(data.X, np.ndarray) else data.X
 
 
 def _read_array(X: Any) -> Matrix:
@@ -110,8 +92,8 @@ def read_dask(X: Any, allowed: bool = True) -> Matrix:
     """Check a Dask array, and give its sparse chunks a format that Dask can cut and join."""
     if not allowed:
         raise ValueError(
-            "X is a Dask collection, which this call cannot take. "
-            "Screen with the selector first, or pass X.compute()."
+            "X is a Dask collection or a lazy AnnData, which this call cannot take. Screen with "
+            "the selector first, or pass X.compute(); for an AnnData, X.to_memory()."
         )
     if not hasattr(X, "chunks") or X.ndim != 2 or not X.size > 0 or X.dtype.kind not in "biuf":
         raise ValueError(

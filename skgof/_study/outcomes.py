@@ -1,6 +1,5 @@
 """A ``y`` with more than one value per row: survival times, several outputs, or anything."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,16 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skgof._base.checks import warn
 from skgof._base.types import Array
 from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.arithmetic.units import Units
+from skgof._study.survival import (
+    survival_numbers,
+    warn_of_reversed_status,
+    warn_of_survival_as_outputs,
+)
 from skgof._study.suspicious import warn_of_suspicious_values
 from skgof._study.variables import Variable, read_variable
 
 _MAX_OUTPUTS, _MAX_OUTPUT_ENTRIES = 2_000, 5 * 10**7
-_TIME_NAME = re.compile(r"time|duration|surv|days|weeks|months|follow", re.IGNORECASE)
-_EVENT_NAME = re.compile(r"event|stat|cens|dea[dt]|died|observed", re.IGNORECASE)
 SURVIVAL_FORMS = (
     "a structured array of the event indicator and the time, as scikit-survival's, or a table "
     "of those two columns"
@@ -62,10 +63,6 @@ def _read_columns(y: Any) -> list[Variable]:
     return [read_variable(f"y[{name!r}]", column, y.shape[0]) for name, column in named]
 
 
-def _is_indicator(column: Variable) -> bool:
-    return column.values.dtype.kind in "biuf" and bool(np.isin(column.values, (0, 1)).all())
-
-
 def read_survival(y: Any) -> Array:
     """Return two columns: the rank of each time, and 1 for an event or 0 for censoring."""
     two_fields = is_structured(y) and len(y.dtype.names) == 2
@@ -74,32 +71,12 @@ def read_survival(y: Any) -> Array:
             f"y is not a survival target. Pass {SURVIVAL_FORMS}. For delayed entry or competing "
             "risks, pass a callable score_func."
         )
-    event, time = _read_columns(y)
-    only_last_is_boolean = time.values.dtype == bool and event.values.dtype != bool
-    if only_last_is_boolean or (_is_indicator(time) and not _is_indicator(event)):
-        if is_structured(y):
-            raise ValueError(
-                f"y has its fields swapped: the event indicator, {time.name}, must be the first "
-                f"field and the time the second. Pass y[{list(y.dtype.names[::-1])}]."
-            )
-        event, time = time, event
-    _check_survival(event, time)
-    return np.column_stack([time.encoding.codes, event.values]).astype(np.int64)
+    return survival_numbers(_read_columns(y), y.dtype.names if two_fields else None)
 
 
-def _check_survival(event: Variable, time: Variable) -> None:
-    if not _is_indicator(event):
-        raise ValueError(
-            f"y has no event indicator: {event.name} holds {event.encoding.distinct[:3].tolist()}. "
-            "Code an event as True or 1 and a censored time as False or 0, in the first field."
-        )
-    if not time.numeric:
-        raise ValueError(f"{time.name} must hold the survival times as numbers. Convert it.")
-    if time.values.min() < 0:
-        raise ValueError(
-            f"{time.name} has a negative time, {time.values.min():g}, at row "
-            f"{time.values.argmin()}. Count the times from the start of follow-up, or drop the row."
-        )
+def warn_of_suspicious_survival(y: Any) -> None:
+    """Warn of a survival target whose status may be coded the other way round."""
+    warn_of_reversed_status(_read_columns(y), is_structured(y))
 
 
 def read_outputs(y: Any, holds_classes: Callable[[Variable], bool]) -> Array:
@@ -143,13 +120,7 @@ def warn_of_suspicious_outputs(y: Any) -> None:
     columns = _read_columns(y)
     for column in columns:
         warn_of_suspicious_values(column)
-    has_event = any(_is_indicator(c) and _EVENT_NAME.search(c.name) for c in columns)
-    has_time = any(not _is_indicator(c) and _TIME_NAME.search(c.name) for c in columns)
-    if len(columns) == 2 and has_event and has_time:
-        warn(
-            "y looks like survival times with an event indicator, but is read as two outputs, "
-            "which ignores censoring. Pass score_func='cox', or y.to_numpy() if they are outputs."
-        )
+    warn_of_survival_as_outputs(columns)
 
 
 def row_codes(y: Any) -> Array:

@@ -13,7 +13,7 @@ from skgof._study.frames import warn_of_row_numbers
 from skgof._study.matrix import Table
 from skgof._study.suspicious import warn_of_suspicious_values
 from skgof._study.target import Kind, Kinds, Target, read_target, refuse_transposed
-from skgof._study.variables import Variable, in_memory, read_variable, warn_of_row_order
+from skgof._study.variables import Variable, read_argument, read_variable, warn_of_row_order
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ def read_study(
 ) -> Study:
     """Read the arguments that go with X; see `read_target` for the kinds."""
     n = table.X.shape[0]
-    y, covariates, groups = in_memory(y), in_memory(covariates), in_memory(groups)
+    y, groups = read_argument("y", y, n), read_argument("groups", groups, n)
+    covariates = read_argument("covariates", covariates, n)
     target = read_target(y, table.X.shape, kinds, expected)
     adjusted_for = () if covariates is None else _read_covariates(covariates, n)
     subjects = None if groups is None else read_variable("groups", groups, n)
@@ -63,7 +64,7 @@ def read_study(
 
 def read_batch(table: Table, y: Any) -> Variable:
     """Read the ``y`` of some rows, too few to say what kind it is."""
-    y = in_memory(y)
+    y = read_argument("y", y, table.X.shape[0])
     refuse_transposed(y, table.X.shape)
     labels = read_variable("y", y, table.X.shape[0])
     warn_of_row_order(table.row_labels, {"y": y})

@@ -18,7 +18,7 @@ from skgof._study.variables import in_memory, is_default_index
 
 def read_pvalue_rows(X: Any, scale: str, nan_policy: str, column_is_a_set: bool) -> PValues:
     """Read a vector as one set of p-values, and a matrix as a set per row."""
-    X = in_memory(X)
+    X = in_memory(X, "X")
     try:
         read = read_pvalues("X", X, scale)
     except ValueError:
@@ -34,7 +34,7 @@ def read_pvalue_rows(X: Any, scale: str, nan_policy: str, column_is_a_set: bool)
 
 
 def _as_labelled(pvalues: Any) -> Any:
-    return pd.Series(pvalues) if isinstance(pvalues, Mapping) else in_memory(pvalues)
+    return pd.Series(pvalues) if isinstance(pvalues, Mapping) else in_memory(pvalues, "pvalues")
 
 
 def read_named_pvalues(

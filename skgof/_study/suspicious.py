@@ -19,12 +19,35 @@ _DASHES = re.compile("[\u2010-\u2015\u2212]")
 _FEW_LEVELS = 8
 
 
-def warn_of_suspicious_values(variable: Variable, identifiers: bool = False) -> None:
-    """Warn of the first thing that looks wrong; `identifiers` are never measurements."""
+def look_like_clusters(distinct: Array, n: int) -> bool:
+    """Whether numbers would pass for classes but for -1, which DBSCAN and its kin give to noise."""
+    if len(distinct) <= _FEW_LEVELS or distinct[0] != -1:
+        return False
+    return look_like_classes(distinct[1:], n) and not look_like_classes(distinct, n)
+
+
+def warn_of_clusters(distinct: Array) -> None:
+    """Warn that a ``y`` which looks like clusters is read as a quantity."""
+    warn(
+        f"y holds {len(distinct)} whole numbers from -1, and is read as a quantity. If they are "
+        "classes, such as clusters, pass pandas.Categorical(y). If -1 is a code for missing values "
+        "or for noise, drop those rows. If y is a quantity, pass score_func='pearson'."
+    )
+
+
+def warn_of_suspicious_values(
+    variable: Variable, identifiers: bool = False, clusters: bool = False
+) -> None:
+    """Warn of the first thing that looks wrong.
+
+    `identifiers` are never measurements. Among many `clusters`, -1 is a label like any other.
+    """
     if variable.categorical or variable.values.dtype.kind == "b":
         return
     distinct = variable.encoding.distinct
     if variable.numeric:
+        if clusters and len(distinct) > _FEW_LEVELS:
+            distinct = distinct[distinct != -1]
         problem = _missing_number(distinct, identifiers)
     else:
         labels = distinct.tolist()

@@ -15,8 +15,9 @@ from skgof._study.outcomes import (
     read_survival,
     row_codes,
     warn_of_suspicious_outputs,
+    warn_of_suspicious_survival,
 )
-from skgof._study.suspicious import warn_of_suspicious_values
+from skgof._study.suspicious import look_like_clusters, warn_of_clusters, warn_of_suspicious_values
 from skgof._study.variables import Quantities, Variable, length_of, look_like_classes, read_variable
 
 #: "outputs" are several columns, tested jointly. Only a callable understands an "opaque" one.
@@ -91,9 +92,14 @@ def read_target(y: Any, shape: tuple[int, int], kinds: Kinds, expected: Kind | N
             f"This score_func needs a survival target, but y is one column. Pass {SURVIVAL_FORMS}."
         )
     variable = read_variable("y", y, shape[0])
-    warn_of_suspicious_values(variable)
     expected = "numeric" if isinstance(y, Quantities) else expected
-    return Target(variable, _column_kind(variable, kinds, expected))
+    kind = _column_kind(variable, kinds, expected)
+    guessed_quantity = kind == "numeric" and "classes" in kinds and expected != "numeric"
+    if guessed_quantity and look_like_clusters(variable.encoding.distinct, shape[0]):
+        warn_of_clusters(variable.encoding.distinct)
+    else:
+        warn_of_suspicious_values(variable, clusters=expected == "classes")
+    return Target(variable, kind)
 
 
 def _column_kind(variable: Variable, kinds: Kinds, expected: Kind | None) -> Kind:
@@ -117,6 +123,8 @@ def _read_compound(y: Any, n: int, kinds: Kinds, expected: Kind | None) -> Targe
     target = _read_understood(y, kinds, expected)
     if target.kind == "outputs":
         warn_of_suspicious_outputs(y)
+    elif target.kind == "survival":
+        warn_of_suspicious_survival(y)
     return target
 
 

@@ -9,9 +9,11 @@ import pandas as pd
 
 from skgof._base.checks import warn
 from skgof._base.types import Array
-from skgof._study.matrix import is_dask
+from skgof._study.containers import comes_from, is_dask, refuse_unread
 
 _FEW_CLASSES = 20
+#: A longer list of text is taken for values, not for the names of columns.
+_MOST_LISTED_NAMES = 10
 
 
 class Quantities(np.ndarray):  # type: ignore[type-arg, unused-ignore]
@@ -57,15 +59,18 @@ class Variable:
         return self.values if self.numeric else pd.Categorical(self.values)
 
 
-def in_memory(value: Any) -> Any:
+def in_memory(value: Any, name: str = "An argument") -> Any:
     """Return a small argument in pandas or NumPy, with its categorical types."""
+    refuse_unread(name, value)
     if is_dask(value):
         value = value.compute()
+    if comes_from(value, "xarray") and getattr(value, "ndim", None) == 1:  # a column of a lazy obs
+        return pd.Categorical(np.asarray(value)) if _is_categorical(value) else np.asarray(value)
     if type(value).__module__.startswith("pyarrow"):
         return value.to_pandas()
     if type(value).__module__.startswith("polars"):
         if hasattr(value, "columns"):
-            return pd.DataFrame({name: in_memory(value[name]) for name in value.columns})
+            return pd.DataFrame({key: in_memory(value[key]) for key in value.columns})
         values = value.to_numpy()
         return pd.Categorical(values) if _is_categorical(value) else values
     return value
@@ -84,9 +89,23 @@ def _is_categorical(column: Any) -> bool:
     return str(getattr(column, "dtype", "")).lower().startswith(("categor", "dictionary", "enum"))
 
 
+def read_argument(name: str, given: Any, n: int) -> Any:
+    """Bring an argument for `n` rows into memory, and refuse names in place of their columns."""
+    listed = isinstance(given, list | tuple) and 0 < len(given) < min(n, _MOST_LISTED_NAMES)
+    names = listed and all(isinstance(key, str) for key in given) and len(set(given)) == len(given)
+    if names or isinstance(given, str):
+        key = list(given) if names else given
+        raise ValueError(
+            f"{name} must hold one value for each of the {n} rows of X; got {key!r}. If that names "
+            f"columns, pass the columns themselves: adata.obs[{key!r}] for an AnnData, or "
+            f"frame[{key!r}] for a DataFrame, which must then be dropped from X."
+        )
+    return in_memory(given, name)
+
+
 def read_variable(name: str, given: Any, n: int) -> Variable:
     """Read a column of `n` labels or numbers, none of them missing."""
-    given = in_memory(given)
+    given = read_argument(name, given, n)
     if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
         given = given.iloc[:, 0]
     # Through objects, so that a NaN among strings does not become the string "nan".

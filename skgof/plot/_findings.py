@@ -101,7 +101,7 @@ class DiscoveryBoundDisplay(Display):
             The drawn display.
         """
         _check_findings(findings)
-        curve, n_selected = findings.curve(), int(findings.select(fdp).sum())
+        curve, n_selected = findings.curve(), int(findings._selected(fdp).sum())
         if max_size is None:
             last_rise = curve["true_discoveries"].idxmax() if len(curve) else 0
             max_size = max(int(1.5 * max(last_rise, n_selected)), _SHORTEST_LIST_DRAWN)
@@ -206,7 +206,7 @@ class VolcanoDisplay(Display):
         # By p-value and not by position, as the table may have been sorted.
         strongest = np.argsort(table["log_pvalue"].to_numpy(), kind="stable")
         selected = np.zeros(len(table), bool)
-        selected[strongest[: findings.select(fdp).sum()]] = True
+        selected[strongest[: findings._selected(fdp).sum()]] = True
         return cls(table, selected=selected, fdp=fdp, n_labels=n_labels).plot(ax, **kwargs)
 
     def _draw(self, ax: Any, style: dict[str, Any]) -> None:

@@ -185,6 +185,44 @@ def test_bad_input(z, matrix, message):
         z_test(z, matrix)
 
 
+@pytest.mark.parametrize("diagonal", [0, 0.5, 1, 2, np.nan])
+@pytest.mark.parametrize("empty", [0, np.nan])
+@pytest.mark.parametrize("nan_policy", ["raise", "omit"])
+def test_a_triangle_is_called_one(diagonal, empty, nan_policy):
+    triangle = np.where(np.tri(5, dtype=bool), R, empty)
+    np.fill_diagonal(triangle, diagonal)
+    shuffled = pd.Series(Z, NAMES)[list("cadbe")]
+    for z, matrix in (
+        (Z, triangle),
+        (Z, triangle.T),
+        (shuffled, pd.DataFrame(triangle, NAMES, NAMES)),
+    ):
+        with pytest.raises(ValueError, match="triangular"):
+            z_test(z, matrix, nan_policy=nan_policy)
+
+
+@pytest.mark.parametrize("diagonal", [1, np.nan])
+@pytest.mark.parametrize("constant", [[0], [2], [2, 4]])
+def test_a_row_of_nan_is_omitted_or_named(diagonal, constant):
+    matrix, rest = R.copy(), np.setdiff1d(range(5), constant)
+    matrix[constant], matrix[:, constant] = np.nan, np.nan
+    matrix[constant, constant] = diagonal
+    assert z_test(Z, matrix, nan_policy="omit") == z_test(Z[rest], R[np.ix_(rest, rest)])
+    with pytest.raises(ValueError, match=f"the test {constant[0]}: .*'omit'"):
+        z_test(Z, matrix)
+    with pytest.raises(ValueError, match=f"the test '{NAMES[constant[-1]]}'"):
+        z_test(pd.Series(Z, NAMES)[::-1], pd.DataFrame(matrix, NAMES, NAMES))
+
+
+def test_an_entry_keeps_its_place_when_tests_are_omitted():
+    matrix = R.copy()
+    matrix[3, 4] = matrix[4, 3] = np.nan
+    with pytest.raises(ValueError, match=r"correlation\[3, 4\]"):
+        z_test(np.r_[np.nan, Z[1:]], matrix, nan_policy="omit")
+    with pytest.raises(ValueError, match="leaves nothing"):
+        z_test(Z, exchangeable(5, np.nan), nan_policy="omit")
+
+
 def test_other_methods_are_refused():
     with pytest.raises(ValueError, match="independent p-values"):
         z_test(Z, R, method="asymptotic")

@@ -8,7 +8,8 @@ from sklearn.utils.validation import validate_data
 
 from skgof._base.checks import warn
 from skgof._base.types import Array
-from skgof._study.matrix import Table, column_names, is_anndata, read_table
+from skgof._study.containers import is_anndata
+from skgof._study.matrix import Table, column_names, read_table
 from skgof._study.variables import is_default_index
 
 
@@ -26,7 +27,17 @@ def check_columns(estimator: Any, X: Any, reset: bool) -> None:
     names = column_names(X)
     if is_anndata(X) or type(X).__module__.startswith("pyarrow"):
         X = pd.DataFrame(np.empty((0, len(names or ()))), columns=names)
-    validate_data(estimator, X, skip_check_array=True, reset=reset)
+    try:
+        validate_data(estimator, X, skip_check_array=True, reset=reset)
+    except ValueError as error:
+        if type(error).__name__ != "DuplicateError":  # older scikit-learn takes repeated names
+            raise
+        labels = pd.Index(names, tupleize_cols=False)
+        raise ValueError(
+            f"X repeats the feature name {labels[labels.duplicated()].tolist()[0]!r}, and "
+            "scikit-learn's estimators need distinct names. For an AnnData, call "
+            "X.var_names_make_unique(); for a table, rename or drop the repeated columns."
+        ) from error
     if reset:
         has_other_names = names is not None and not hasattr(estimator, "feature_names_in_")
         estimator._column_labels_ = _labels(names) if has_other_names else None

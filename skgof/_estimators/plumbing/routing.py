@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from sklearn import get_config
+from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
     MethodMapping,
@@ -15,6 +16,8 @@ from sklearn.utils.validation import has_fit_parameter
 
 from skgof._base.types import Array
 from skgof._study.variables import in_memory, length_of
+
+_METHODS = ("fit", "fit_transform", "transform", "inverse_transform", "partial_fit", "score")
 
 
 def take_rows(data: Any, rows: Array) -> Any:
@@ -28,7 +31,7 @@ def take_arguments(arguments: dict[str, Any], rows: Array, n: int) -> dict[str, 
     """Index those arguments that have an entry for each of `n` rows."""
     taken = {}
     for name, value in arguments.items():
-        value = in_memory(value)
+        value = in_memory(value, name)
         taken[name] = take_rows(value, rows) if length_of(value) == n else value
     return taken
 
@@ -73,6 +76,10 @@ def model_router(owner: Any, model: Any, scorer: Any) -> MetadataRouter:
     router = MetadataRouter(owner=type(owner).__name__).add_self_request(owner)
     router.add(estimator=_only_requested(_routing_of(model)), method_mapping=_from_fit("fit"))
     router.add(scorer=_only_requested(_routing_of(scorer)), method_mapping=_from_fit("score"))
+    # Programs read the owner's own requests here, as they can on any plain estimator.
+    own_requests = BaseEstimator.get_metadata_routing(owner)
+    for method in _METHODS:
+        setattr(router, method, getattr(own_requests, method))
     return router
 
 
@@ -94,6 +101,7 @@ def route(owner: Any, scorer: Any, params: dict[str, Any], own: dict[str, Any]) 
     if _routing_enabled():
         given = {name: value for name, value in own.items() if value is not None}
         wanted = _routing_of(owner.estimator).consumes("fit", given)
+        wanted |= _routing_of(scorer).consumes("score", given)
         routed = process_routing(owner, "fit", **params, **{name: given[name] for name in wanted})
         fit, score = dict(routed.estimator.fit), dict(routed.scorer.score)
     if "sample_weight" in fit and "sample_weight" not in score and not _declines_weights(scorer):

@@ -1,6 +1,7 @@
 """A user's correlation matrix: aligned with the values, checked, and used for p-values."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,25 @@ _ROUNDING = 0.011
 _NOISE, _SLIGHT = 1e-5, 0.1
 
 
+class Correlation(NamedTuple):
+    """The matrix of some tests, and what the user calls each: a name, or else a position."""
+
+    matrix: Array
+    names: list[Any]
+
+    def take(self, tests: Array) -> "Correlation":
+        """Return the part for some of the tests."""
+        return Correlation(self.matrix[np.ix_(tests, tests)], [self.names[k] for k in tests])
+
+    def undefined(self) -> Array:
+        """Mark the tests that have NaN for every other, as a variant that does not vary has."""
+        missing = np.isnan(self.matrix)
+        if len(missing) <= 2:  # one NaN is then a whole row, for both tests
+            return np.diag(missing)
+        missing |= np.eye(len(missing), dtype=bool)
+        return np.asarray(missing.all(axis=0) | missing.all(axis=1))
+
+
 def labels_along(values: Any, axis: int | None) -> pd.Index | None:
     """Return the names of the tests, if the values carry any."""
     if isinstance(values, pd.Series):
@@ -30,8 +50,8 @@ def labels_along(values: Any, axis: int | None) -> pd.Index | None:
     return None
 
 
-def read_correlation(correlation: Any, labels: pd.Index | None, n: int) -> Array:
-    """Return the `n` by `n` matrix of the tests, in their order; its entries are unchecked."""
+def read_correlation(correlation: Any, labels: pd.Index | None, n: int) -> Correlation:
+    """Return the `n` by `n` matrix of the tests, in their order; its entries are checked later."""
     if n > MAX_CORRELATED_TESTS:
         raise ValueError(
             f"correlation is limited to {MAX_CORRELATED_TESTS:,} tests; got {n:,}. Split them "
@@ -43,6 +63,7 @@ def read_correlation(correlation: Any, labels: pd.Index | None, n: int) -> Array
             f"correlation must be a square matrix; got shape {matrix.shape}. Pass a row and "
             "a column per test, with any names as the index."
         )
+    names = labels
     if hasattr(correlation, "columns"):
         columns = pd.Index(correlation.columns)
         rows = getattr(correlation, "index", columns)
@@ -53,13 +74,44 @@ def read_correlation(correlation: Any, labels: pd.Index | None, n: int) -> Array
         names = rows if _is_numbering(columns) else columns
         if labels is not None and _go_by_name(labels, names):
             places = _find(labels, names, "names")
-            matrix = matrix[np.ix_(places, places)]
+            matrix, names = matrix[np.ix_(places, places)], labels
+        elif labels is not None and _is_numbering(names):
+            names = labels
     if len(matrix) != n:
         raise ValueError(
             f"correlation has {len(matrix):,} rows for {n:,} tests. Pass a row and a column per "
             "test, or name both the values and the matrix."
         )
-    return matrix
+    _refuse_triangular(matrix)
+    return Correlation(matrix, list(range(n)) if names is None else names.tolist())
+
+
+def _refuse_triangular(matrix: Array) -> None:
+    """Refuse a matrix with at most one entry for each pair, in whatever order the tests are."""
+    sizes = np.abs(np.nan_to_num(matrix))
+    np.fill_diagonal(sizes, 0)
+    filled = sizes > 0
+    if sizes.max(initial=0) > _ROUNDING and not np.any(filled & filled.T):
+        raise ValueError(
+            "correlation is triangular. Pass a symmetric matrix, with both triangles filled and "
+            "1 on the diagonal: put 0 in the empty triangle, add the transpose, and call "
+            "numpy.fill_diagonal(matrix, 1)."
+        )
+
+
+def omit_undefined(sets: PValues, correlation: Correlation) -> PValues:
+    """Leave out the tests whose row of the matrix is NaN, as if their values were."""
+    undefined = correlation.undefined()
+    if not undefined.any():
+        return sets
+    keys = np.where(undefined, np.nan, sets.keys)
+    n = np.count_nonzero(~np.isnan(keys), axis=1)
+    if not n.all():
+        raise ValueError(
+            "correlation is not finite for any test of a set, so omitting them leaves nothing. "
+            "Compute it on samples in which the variants vary."
+        )
+    return replace(sets, keys=keys, n=n, unlisted=0)
 
 
 def _is_numbering(labels: pd.Index) -> bool:
@@ -89,14 +141,24 @@ def _find(wanted: pd.Index, names: pd.Index, what: str) -> Array:
     return places
 
 
-def _check_entries(matrix: Array) -> None:
+def _check_entries(correlation: Correlation) -> None:
+    matrix, names = correlation
+
     def refuse(bad: Array, advice: str) -> None:
         if bad.any():
             i, j = np.argwhere(bad)[0]
-            raise ValueError(f"correlation[{i}, {j}] = {matrix[i, j]:g}{advice}")
+            raise ValueError(f"correlation[{names[i]!r}, {names[j]!r}] = {matrix[i, j]:g}{advice}")
 
+    undefined = np.flatnonzero(correlation.undefined())
+    if len(undefined):
+        raise ValueError(
+            f"correlation is not finite for the test {names[undefined[0]]!r}: its row is NaN, as "
+            f"for a variant that does not vary ({len(undefined):,} such in all). Drop such tests, "
+            "or pass nan_policy='omit' without n_tests."
+        )
     refuse(
-        ~np.isfinite(matrix), " is not finite. Drop that test, or make its value NaN and omit it."
+        ~np.isfinite(matrix),
+        " is not finite. Drop one of those tests, or make its value NaN and omit it.",
     )
     refuse(
         np.diag(np.abs(np.diag(matrix) - 1) > _ROUNDING),
@@ -109,10 +171,10 @@ def _check_entries(matrix: Array) -> None:
     )
 
 
-def _null_scores(matrix: Array, two_sided: bool) -> CorrelatedNormal | None:
+def _null_scores(correlation: Correlation, two_sided: bool) -> CorrelatedNormal | None:
     """Return z-scores with this correlation, repaired if need be; None if they are independent."""
-    _check_entries(matrix)
-    matrix = (matrix + matrix.T) / 2
+    _check_entries(correlation)
+    matrix = (correlation.matrix + correlation.matrix.T) / 2
     np.fill_diagonal(matrix, 1)
     if np.abs(matrix - np.eye(len(matrix))).max() < 1e-12:
         return None
@@ -146,7 +208,7 @@ def _repair(matrix: Array, eigenvalues: Array, eigenvectors: Array) -> Array:
 
 
 def correlated_pvalues(
-    family: Family, sets: PValues, matrix: Array, rng: np.random.Generator
+    family: Family, sets: PValues, correlation: Correlation, rng: np.random.Generator
 ) -> list[Estimate]:
     """Return the p-value of each set, given the correlation of all its tests, omitted or not."""
     if len(sets.keys) > MAX_CORRELATED_SETS:
@@ -157,9 +219,9 @@ def correlated_pvalues(
     estimates, scores = [], None
     last_used: Array = np.empty(0, int)
     for keys, n in zip(sets.keys, sets.n.tolist(), strict=True):
-        used = np.arange(n) if n == len(matrix) else np.flatnonzero(~np.isnan(keys))
+        used = np.arange(n) if n == len(correlation.matrix) else np.flatnonzero(~np.isnan(keys))
         if not np.array_equal(used, last_used):
-            scores = _null_scores(matrix[np.ix_(used, used)], two_sided=not sets.scale.one_sided)
+            scores = _null_scores(correlation.take(used), two_sided=not sets.scale.one_sided)
             last_used = used
         statistic = family.sides(n)["greater"]
         tail = read_tail(statistic, keys[None], sets.scale)

@@ -25,7 +25,7 @@ class ChosenFeatures:
         shape = len(self.classes or [None]), len(self.names)
         if features is None:
             return np.ones(shape, bool)
-        features = as_labelled_mask(in_memory(features))
+        features = as_labelled_mask(in_memory(features, "features"))
         if _is_selector(features):
             features = self._support(features)
         mask = np.zeros(shape, bool)

@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_number
+from skgof._base.checks import check_integer, check_number, warn
 from skgof._base.types import Array
 from skgof._screening.findings.allowances import least_real
 from skgof._screening.findings.bound import USUAL_FDP, Bound
-from skgof._screening.findings.chosen import ChosenFeatures
+from skgof._screening.findings.chosen import ChosenFeatures, table_index
+from skgof._screening.findings.top_rows import as_html, best_rows
+
+#: What a notebook shows of findings per class.
+_SHOWN_CLASSES, _SHOWN_MARKERS = 20, 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +36,8 @@ class Findings:
         - ``score``, ``pvalue``, ``log_pvalue``: the feature's own test. The score of a
           supplied p-value is ``-log10 p``.
         - ``qvalue``: the false discovery rate of Benjamini and Hochberg.
+        - ``qvalue_perm``: the false discovery rate estimated from the permutations, which
+          holds where the score's law fits poorly. Findings from supplied p-values lack it.
         - ``pvalue_fwer``: the family-wise p-value, by Westfall and Young's step-down, or
           by Holm's for supplied p-values.
         - ``tested``: False for a constant or omitted feature, whose p-values are 1.
@@ -54,12 +60,51 @@ class Findings:
     table: pd.DataFrame
     alpha: float
     classes: list[Any] | None
-    #: The methods read these, and never `table`, which the user may sort or edit.
+    #: The guarantees rest on these, and never on `table`, which the user may sort or edit.
     _names: pd.Index
     _bounds: tuple[Bound, ...]
 
     def __repr__(self) -> str:
         return "\n".join(bound.sentence(self.alpha) for bound in self._bounds)
+
+    def _repr_html_(self) -> str:
+        sentences = [bound.sentence(self.alpha) for bound in self._bounds[:_SHOWN_CLASSES]]
+        if len(self._bounds) > _SHOWN_CLASSES:
+            sentences.append(
+                f"The first {_SHOWN_CLASSES} of {len(self._bounds):,} classes are shown."
+            )
+        try:
+            rows = self.top() if self.classes is None else self.top(_SHOWN_MARKERS)
+        except ValueError:  # the user has taken the table apart
+            return as_html(sentences, None)
+        if self.classes is not None:
+            rows = rows[rows.index.isin(self.classes[:_SHOWN_CLASSES], level="class")]
+        return as_html(sentences, rows)
+
+    def top(self, n: int = 10) -> pd.DataFrame:
+        """Return the best rows of `table`, sorted by their p-values.
+
+        After ``per_class=True`` these are each class's best markers that go up. The rows
+        carry no guarantee by themselves; for a list that does, see `select`.
+
+        Parameters
+        ----------
+        n : int, default=10
+            The most rows to return; after ``per_class=True``, for each class.
+
+        Returns
+        -------
+        DataFrame
+            A copy of those rows, class by class. Tied features keep the order of the input.
+
+        Examples
+        --------
+        >>> from skgof import screen_pvalues
+        >>> screen_pvalues({"a": 0.31, "b": 1e-6, "c": 0.024}).top(2).index.tolist()
+        ['b', 'c']
+        """
+        check_integer("n", n, 0)
+        return best_rows(self.table, table_index(self._names, self.classes), self.classes, n)
 
     def true_discoveries(self, features: Any = None) -> Any:
         """Return how many of some features are real, at the least.
@@ -68,8 +113,9 @@ class Findings:
         ----------
         features : mask, names, positions or fitted selector, optional
             All features by default. A repeated name means all its columns. Whole numbers
-            are positions, unless the names are whole numbers. After ``per_class=True``, a
-            mask over the rows of `table` gives each class its own features.
+            are positions, unless the names are integers. A mask holds booleans, or 0 and 1;
+            a Series is matched by name. After ``per_class=True``, a mask over the rows of
+            `table` gives each class its own features.
 
         Returns
         -------
@@ -96,10 +142,28 @@ class Findings:
         Returns
         -------
         ndarray of bool
-            A mask over the rows of `table`. Tied features are kept or dropped together.
+            A mask over the features in input order, which is that of `table` unless you
+            have sorted it in place. Tied features are kept or dropped together.
         """
+        mask = self._selected(fdp)
+        if self._rows_have_moved():
+            warn(
+                "findings.table was sorted or cut in place, but select() returns a mask in the "
+                "order of the input, so table[mask] picks the wrong rows. Apply the mask to the "
+                "columns of X, or use findings.top(), or sort a copy of the table instead."
+            )
+        return mask
+
+    def _selected(self, fdp: float) -> Array:
         check_number("fdp", fdp, ends="[)")
         return np.concatenate([bound.select(fdp) for bound in self._bounds])
+
+    def _rows_have_moved(self) -> bool:
+        """Whether the table has left its first order; new labels alone do not move it."""
+        if "log_pvalue" not in self.table:
+            return not self.table.index.equals(table_index(self._names, self.classes))
+        log_p = np.concatenate([bound.log_p for bound in self._bounds])
+        return not np.array_equal(self.table["log_pvalue"], log_p)
 
     def curve(self) -> pd.DataFrame:
         """Return the bound along the top list.

@@ -6,8 +6,9 @@ from skgof._scores.score import Score
 from skgof._screening.scoring.on_dask import ScoredOnDask
 from skgof._screening.scoring.scored import Scored, ScoredBlocks, ScoredInMemory
 from skgof._study.choice.blocks import FeatureBlocks, read_blocks
+from skgof._study.containers import is_dask
 from skgof._study.design import warn_of_sites
-from skgof._study.matrix import Table, is_dask
+from skgof._study.matrix import Table
 from skgof._study.study import Study, read_study
 
 #: Fewer subjects than six cannot be significant against their own permutations.

@@ -13,8 +13,9 @@ from skgof._scores.score import Score
 from skgof._screening.scoring.on_dask import merged_moments
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.units import Units
-from skgof._study.matrix import Table, is_dask
-from skgof._study.suspicious import warn_of_suspicious_values
+from skgof._study.containers import is_dask
+from skgof._study.matrix import Table
+from skgof._study.suspicious import look_like_clusters, warn_of_clusters, warn_of_suspicious_values
 from skgof._study.target import Kind, Response, choose_kind
 from skgof._study.variables import Variable, encode, may_be_classes
 
@@ -85,7 +86,10 @@ class Stream:
                     "again with score_func='pearson'."
                 )
             return replace(new, reading="numeric")
-        if len(distinct) > len(known):
+        if undecided and look_like_clusters(distinct, new.n):
+            if not look_like_clusters(known, self.n):
+                warn_of_clusters(distinct)
+        elif len(distinct) > len(known):
             warn_of_suspicious_values(replace(y, values=np.concatenate([known, y.values])))
         if new.reading != "classes" and len(distinct) > _MAX_TENTATIVE_CLASSES:
             return replace(new, reading="counting", distinct=distinct)

@@ -11,7 +11,7 @@ from skgof._study.variables import in_memory, is_default_index
 
 def align(values: Any, name: str, columns: Columns) -> Any:
     """Put a Series in the order of the named columns; leave all else as it is."""
-    values = in_memory(values)
+    values = in_memory(values, name)
     values = squeeze_frame(values)
     if not isinstance(values, pd.Series):
         return values

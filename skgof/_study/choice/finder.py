@@ -196,7 +196,7 @@ class FeatureFinder:
 
 def _as_sequence(argument: str, features: Any) -> Any:
     """Return a list, an array or a Series."""
-    features = as_labelled_mask(in_memory(features))
+    features = as_labelled_mask(in_memory(features, argument))
     if np.isscalar(features):
         return [features]
     if not is_list(features):
@@ -206,4 +206,4 @@ def _as_sequence(argument: str, features: Any) -> Any:
         )
     if isinstance(features, np.ndarray | pd.Series):
         return features
-    return np.asarray(features) if hasattr(features, "dims") else list(features)
+    return list(features)

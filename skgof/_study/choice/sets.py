@@ -1,6 +1,8 @@
 """Many named sets of features, from a dict, a table or a file."""
 
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +12,10 @@ from skgof._base.checks import warn
 from skgof._base.types import Array
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.choice.finder import FeatureFinder, Found, is_list
+from skgof._study.choice.gmt import read_gmt
 from skgof._study.choice.masks import as_labelled_mask
 from skgof._study.choice.names import Names, is_blank, is_integer
+from skgof._study.choice.set_tables import check_set_count, read_set_table
 from skgof._study.variables import in_memory
 
 MAX_SETS = 1_000_000
@@ -20,6 +24,7 @@ MAX_SETS = 1_000_000
 _MANY_LOST = 0.1
 #: One set among many has another convention if it loses most of its names, and this many.
 _MANY_LOST_IN_A_SET = 3
+_SAME_NAMES = "Pass X as a DataFrame or AnnData with the same kind of names, or list positions."
 
 
 class NamedSets(NamedTuple):
@@ -35,11 +40,7 @@ def read_sets(sets: Any, columns: Columns) -> NamedSets:
     """Read the ``sets=`` argument, skipping the names that X lacks."""
     finder = FeatureFinder(columns)
     listed = _as_mapping(sets, finder.names)
-    if len(listed) > MAX_SETS:
-        raise ValueError(
-            f"sets has {len(listed):,} sets, and is limited to {MAX_SETS:,}. Drop the sets that "
-            "are too small or too large to be of interest, or screen them in parts."
-        )
+    check_set_count(len(listed), MAX_SETS)
     names, members, n_missing = [], [], []
     misspelled = _Misspelled(finder.names)
     for name, features in listed.items():
@@ -61,26 +62,28 @@ def read_sets(sets: Any, columns: Columns) -> NamedSets:
     return NamedSets(pd.Index(names, name="set", tupleize_cols=False), members, np.array(n_missing))
 
 
-_SAME_NAMES = "Pass X as a DataFrame or AnnData with the same kind of names, or list positions."
-
-
 def _as_mapping(sets: Any, names: Names) -> Any:
+    if isinstance(sets, str | os.PathLike):
+        return read_gmt(Path(sets).expanduser(), MAX_SETS)
+    sets = in_memory(sets, "sets")
+    if isinstance(sets, pd.DataFrame):
+        return read_set_table(sets, names, MAX_SETS)
     if not isinstance(sets, Mapping | pd.Series) or len(sets) == 0:
         raise ValueError(
-            "sets must be a non-empty dict from the name of each set to a list of its features; "
-            f"got a {type(sets).__name__}. For a .gmt file, split each line at its tabs: the "
-            "first field is the name, and the features start at the third."
+            "sets must be a non-empty dict from the name of each set to a list of its features, "
+            "the path of a .gmt file, a long table of set and feature, or a table of memberships; "
+            f"got a {type(sets).__name__}."
         )
     return sets
 
 
 def _find_set(finder: FeatureFinder, argument: str, features: Any) -> Found:
     if type(features) is not list:
-        features = as_labelled_mask(in_memory(features))
+        features = as_labelled_mask(in_memory(features, argument))
         if not is_list(features):
             raise ValueError(
-                f"{argument} must be a list of features; got {features!r}. To turn a label "
-                "per feature into sets, pass labels.groupby(labels).groups."
+                f"{argument} must be a list of features; got {features!r}. If sets is a Series "
+                "that pairs features with sets, pass it as a long table, sets.reset_index()."
             )
     found = finder.find(argument, features)
     first = next((entry for entry in found.unknown if not is_blank(entry)), None)
