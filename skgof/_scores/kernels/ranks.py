@@ -12,7 +12,7 @@ from scipy import sparse
 from skgof._base.memory import RANKED, TILE, how_many
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.columns import Columns, strips
-from skgof._study.arithmetic.stored import may_hold_nan, stored_strips, with_values
+from skgof._study.arithmetic.stored import in_order, may_hold_nan, stored_strips, with_values
 
 #: Below this many rows, single precision holds every mid-rank exactly.
 _EXACT_IN_SINGLE = 2**22
@@ -47,8 +47,7 @@ def _dense_ranks(X: Array, precision: type) -> Array:
 
 
 def _sparse_ranks(X: Matrix, precision: type) -> Matrix:
-    if X.format == "csr" and not X.has_sorted_indices:
-        X = X.sorted_indices()
+    X = in_order(X)
     ranks = np.empty(X.nnz, precision)
     # A strip of a CSR matrix has a few entries in every row, so narrow ones are slow to find.
     size = RANKED.batch_size(X, _BYTES_PER_ENTRY) if X.format == "csr" else TILE

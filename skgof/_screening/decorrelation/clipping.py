@@ -9,6 +9,8 @@ from scipy import sparse
 from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.columns import strips
+from skgof._study.arithmetic.stored import stored_values
+from skgof._study.arithmetic.sums import quick_sums
 
 #: In standard deviations from a column's mean. It leaves 99% of a normal column as it is.
 CLIP = 2.5
@@ -46,7 +48,7 @@ class Clipped(NamedTuple):
 
 
 def clip_columns(X: Matrix) -> Clipped:
-    """Clip a matrix from `repaired`; a sparse one is its own copy, and is overwritten."""
+    """Clip a matrix from `repaired`; a sparse one has its own values, which are overwritten."""
     if sparse.issparse(X):
         return _clip_sparse(X)
     n, p = X.shape
@@ -65,18 +67,21 @@ def clip_columns(X: Matrix) -> Clipped:
     return Clipped(ClippedView(X, low, high), lengths)
 
 
-def _clip_sparse(X: sparse.csc_array) -> Clipped:
+def _clip_sparse(X: Matrix) -> Clipped:
     """Clip, and then shift each column so that its zeros are zeros again."""
-    stored, root_n = np.diff(X.indptr), np.sqrt(X.shape[0])
-    scale = divide(np.full(1, root_n), _lengths(X))
-    zero = -np.ravel(X.sum(axis=0)) / X.shape[0] * scale
-    X.data *= np.repeat(scale, stored)
-    X.data += np.repeat(zero, stored)
-    np.clip(X.data, -CLIP, CLIP, out=X.data)
-    X.data -= np.repeat(np.clip(zero, -CLIP, CLIP), stored)
-    return Clipped(X, _lengths(X))
+    mean, lengths = _means_and_lengths(X)
+    scale = divide(np.full(1, np.sqrt(X.shape[0])), lengths)
+    zero = -mean * scale
+    clipped_zero = np.clip(zero, -CLIP, CLIP)
+    for values, column in stored_values(X):
+        values *= scale.take(column)
+        values += zero.take(column)
+        np.clip(values, -CLIP, CLIP, out=values)
+        values -= clipped_zero.take(column)
+    return Clipped(X, _means_and_lengths(X)[1])
 
 
-def _lengths(X: sparse.csc_array) -> Array:
-    squares = np.ravel(X.power(2).sum(axis=0)) - np.ravel(X.sum(axis=0)) ** 2 / X.shape[0]
-    return np.sqrt(np.maximum(squares, 0))
+def _means_and_lengths(X: Matrix) -> tuple[Array, Array]:
+    n = X.shape[0]
+    _, (sums,), (squares,), _ = quick_sums(X, np.ones((1, n)), np.ones((1, n)))
+    return sums / n, np.sqrt(np.maximum(squares - sums**2 / n, 0))

@@ -7,11 +7,21 @@ from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles, power_of_two
 from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.arithmetic.stored import (
+    in_order,
+    may_hold_nan,
+    stored_per_column,
+    stored_values,
+    with_values,
+)
 from skgof._study.arithmetic.sums import quick_sums
 
 #: A mean this many standard deviations from zero costs a product too many digits.
 _LARGEST_OFFSET = 1e3
 _LARGEST_CONSTANT = 1e100
+#: A sparse matrix changes its format if products would jump along a side that is this many
+#: times longer than the other, and so out of the cache.
+_LOPSIDED = 4
 
 
 def repaired(X: Matrix, nuisance: Nuisance, columns: Columns) -> Matrix:
@@ -44,27 +54,41 @@ def _filled(tile: Tile, nuisance: Nuisance) -> Array:
     return np.where(tile.present, tile.values, means[nuisance.levels])
 
 
-def _repair_sparse(X: Matrix, nuisance: Nuisance) -> sparse.csc_array:
-    n, p = X.shape
-    X = sparse.csc_array(X, dtype=np.float64, copy=X.format == "csc")
-    stored = np.diff(X.indptr)
-    starts, used = X.indptr[:-1][stored > 0], np.flatnonzero(stored)
-    if not len(used):
-        return X
-    low, high = np.fmin.reduceat(X.data, starts), np.fmax.reduceat(X.data, starts)
+def _repair_sparse(X: Matrix, nuisance: Nuisance) -> Matrix:
+    """Return a matrix with values of its own, which shares X's indices if it keeps the format."""
+    X = in_order(_quick_to_multiply(X))
+    X = with_values(X, X.data.astype(np.float64))
+    low, high = np.full((2, X.shape[1]), np.nan)
+    for values, column in stored_values(X):
+        np.fmin.at(low, column, values)
+        np.fmax.at(high, column, values)
     # Only a column without zeros can lie far from zero, and shifting it adds no entries.
-    shift = np.nan_to_num(np.where(stored[used] == n, low / 2 + high / 2, 0))
-    size = np.nan_to_num(np.maximum(np.abs(high - shift), np.abs(low - shift)))
-    X.data -= np.repeat(shift, stored[used])
-    X.data /= np.repeat(power_of_two(size), stored[used])
-    gaps = np.flatnonzero(np.isnan(X.data))
-    if len(gaps):
-        rows, cols = X.indices[gaps], np.searchsorted(X.indptr, gaps, "right") - 1
-        X.data[gaps] = 0
-        missing = sparse.csc_array((np.ones(len(gaps)), (rows, cols)), (n, p))
-        levels = nuisance.levels[rows]
-        sums = np.ravel((nuisance.membership @ X)[levels, cols])
-        counts = nuisance.counts[levels] - np.ravel((nuisance.membership @ missing)[levels, cols])
-        overall = divide(np.ravel(X.sum(axis=0)), n - np.diff(missing.indptr))[cols]
-        X.data[gaps] = np.where(counts > 0, divide(sums, counts), overall)
+    shift = np.nan_to_num(np.where(stored_per_column(X) == X.shape[0], low / 2 + high / 2, 0))
+    unit = power_of_two(np.nan_to_num(np.maximum(np.abs(high - shift), np.abs(low - shift))))
+    for values, column in stored_values(X):
+        values -= shift.take(column)
+        values /= unit.take(column)
+    if may_hold_nan(X.data):
+        _fill_sparse(X, nuisance)
     return X
+
+
+def _quick_to_multiply(X: Matrix) -> Matrix:
+    """Choose a format: products jump between the columns of CSR, and between the rows of CSC."""
+    n, p = X.shape
+    if n > _LOPSIDED * p or (X.format == "csr" and p <= _LOPSIDED * n):
+        return sparse.csr_array(X)
+    return sparse.csc_array(X)
+
+
+def _fill_sparse(X: Matrix, nuisance: Nuisance) -> None:
+    gaps = np.flatnonzero(np.isnan(X.data))
+    lines, along = np.searchsorted(X.indptr, gaps, "right") - 1, X.indices[gaps]
+    rows, cols = (lines, along) if X.format == "csr" else (along, lines)
+    X.data[gaps] = 0
+    missing = sparse.csc_array((np.ones(len(gaps)), (rows, cols)), X.shape)
+    levels = nuisance.levels[rows]
+    sums = np.ravel((nuisance.membership @ X)[levels, cols])
+    counts = nuisance.counts[levels] - np.ravel((nuisance.membership @ missing)[levels, cols])
+    overall = divide(np.ravel(X.sum(axis=0)), X.shape[0] - np.diff(missing.indptr))[cols]
+    X.data[gaps] = np.where(counts > 0, divide(sums, counts), overall)

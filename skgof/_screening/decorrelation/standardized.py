@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+from operator import iadd
 from typing import Any, ClassVar
 
 import numpy as np
@@ -92,7 +93,7 @@ class Standardized:
     def combinations(self, coefficients: Array) -> Array:
         """Return ``coefficients @ Z.T``."""
         scaled = (coefficients * self.scale).astype(self.precision, copy=False)
-        total = sum(scaled[:, part] @ strip.T for part, strip in self._operands())
+        total = reduce(iadd, (scaled[:, part] @ strip.T for part, strip in self._operands()))
         return self.nuisance.remove(np.asarray(total, float))
 
     def gram(self) -> Array:

@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from skgof._base.arrays import divide
 from skgof._base.types import Array
 from skgof._screening.decorrelation.standardized import Standardized
+from skgof._study.arithmetic.columns import strips
 
 #: Half of the spectrum is levelled, but no more directions than this.
 MAX_FACTORS = 100
@@ -72,14 +74,10 @@ def whitening(Z: Standardized) -> Whitening:
     count = min(rank // 2, MAX_FACTORS)
     if count < 1:
         return Whitening(np.empty((0, n)), np.empty(0), np.empty(0))
-    tall = n > p
-    values, vectors = _tall_spectrum(Z, count) if tall else _wide_spectrum(Z, count)
+    values, vectors = _tall_spectrum(Z, count) if n > p else _wide_spectrum(Z, count)
     varying = int(np.count_nonzero(Z.scale))
     ratios, excess = levelling(values[: count + 1], n - Z.nuisance.rank, varying)
-    vectors = vectors[: len(ratios)]
-    if tall:  # these eigenvectors run along the features
-        vectors = _on_samples(Z, vectors / np.sqrt(values[: len(ratios), None]))
-    return Whitening(vectors, ratios, excess)
+    return Whitening(vectors[: len(ratios)], ratios, excess)
 
 
 def levelling(values: Array, n: int, p: int) -> tuple[Array, Array]:
@@ -111,16 +109,15 @@ def _orthonormal(rows: Array) -> Array:
     return linalg.qr(rows.T, mode="economic", overwrite_a=True)[0].T
 
 
-def _iterate(apply: Callable[[Array], Array], start: Array) -> _Spectrum:
-    """Find the leading eigenvectors of a symmetric map by subspace iteration.
+def _iterate(apply: Callable[[Array], Array], start: Array) -> Array:
+    """Return a basis near the leading eigenvectors of a symmetric map, by subspace iteration.
 
     Large eigenvalues converge at once. The others lie near the floor, where W changes little.
     """
     basis = _orthonormal(start)
     for _ in range(_ITERATIONS):
         basis = _orthonormal(apply(basis))
-    values, rotation = _leading(basis @ apply(basis).T)
-    return _Spectrum(values, rotation @ basis)
+    return basis
 
 
 def _wide_spectrum(Z: Standardized, count: int) -> _Spectrum:
@@ -130,7 +127,9 @@ def _wide_spectrum(Z: Standardized, count: int) -> _Spectrum:
     if Z.shape[0] <= _FEW_SAMPLES:
         return _leading(Z.gram())
     start = np.random.default_rng(0).standard_normal((count + _SPARE_VECTORS, Z.shape[0]))
-    return _iterate(apply, start)
+    basis = _iterate(apply, start)
+    values, rotation = _leading(basis @ apply(basis).T)
+    return _Spectrum(values, rotation @ basis)
 
 
 def _tall_spectrum(Z: Standardized, count: int) -> _Spectrum:
@@ -144,7 +143,26 @@ def _tall_spectrum(Z: Standardized, count: int) -> _Spectrum:
     size = p if p <= MAX_FACTORS + _SPARE_VECTORS else count + _SPARE_VECTORS
     sizes = [len(batch) for batch in Z.batches(np.arange(size))]
     start = np.vstack([Z.products(rng.standard_normal((k, n))) for k in sizes])
-    return _iterate(lambda vectors: apply(vectors).astype(float), start.astype(float))
+    basis = _iterate(lambda vectors: apply(vectors).astype(float), start.astype(float))
+    if Z.precision is np.float64:
+        return _spectrum_within(_on_samples(Z, basis))
+    # That shortcut saves two products, but in single precision its rounding reorders near ties.
+    values, rotation = _leading(basis @ apply(basis).astype(float).T)
+    coefficients = divide(rotation @ basis, np.sqrt(np.maximum(values, 0))[:, None])
+    return _Spectrum(values, _on_samples(Z, coefficients[:count]))
+
+
+def _spectrum_within(images: Array) -> _Spectrum:
+    """Turn what Z makes of an orthonormal basis into eigenvectors along the samples, in place."""
+    gram = np.zeros((len(images),) * 2)
+    for part in strips(images.shape):
+        strip = images[:, part].astype(float)
+        gram += strip @ strip.T
+    values, rotation = _leading(gram)
+    rotation = divide(rotation, np.sqrt(np.maximum(values, 0))[:, None])
+    for part in strips(images.shape):
+        images[:, part] = rotation @ images[:, part]
+    return _Spectrum(values, images)
 
 
 def _on_samples(Z: Standardized, coefficients: Array) -> Array:

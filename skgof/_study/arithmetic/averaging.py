@@ -11,6 +11,7 @@ from skgof._study.arithmetic.columns import (
     Tile,
     careful_tiles,
     dense_tiles,
+    half_difference,
     power_of_two,
 )
 from skgof._study.arithmetic.gaps import Gapped, loses_digits, split_gaps
@@ -45,7 +46,8 @@ def dense_cell_means(X: Matrix, cells: Array, columns: Columns) -> Array:
     """Return the same means as an array, in one pass over X."""
     n_cells, kept = int(cells.max()) + 1, np.flatnonzero(cells >= 0)
     if sparse.issparse(X) or len(X) > _SHORT:
-        means, hard = _quick_means(split_gaps(X, columns), cells, n_cells)
+        with np.errstate(invalid="ignore"):
+            means, hard = _quick_means(split_gaps(X, columns), cells, n_cells)
     else:
         means, hard = np.empty((n_cells, X.shape[1])), np.ones(X.shape[1], bool)
     member = membership(cells[kept], n_cells)
@@ -58,13 +60,16 @@ def dense_cell_means(X: Matrix, cells: Array, columns: Columns) -> Array:
 
 def _quick_means(gapped: Gapped, cells: Array, n_cells: int) -> tuple[Array, Array]:
     """Return the means from sums, and the mask of the columns that need a careful read."""
-    count = class_counts(cells, n_cells, gapped.missing)
-    origin, means, (squares,), hard = class_sums(gapped.filled, cells, n_cells)
+    X, count = gapped.filled, class_counts(cells, n_cells, gapped.missing)
+    origin, means, (squares,), hard = class_sums(X, cells, n_cells)
     spread = squares - means.sum(axis=0) ** 2 / np.maximum(count.sum(axis=0), 1)
-    unit = power_of_two(np.sqrt(squares))
-    with np.errstate(invalid="ignore"):
-        for rows in spans(np.arange(n_cells) * len(unit), TILE):
-            means[rows] = _snap(means[rows] / count[rows] / unit) * unit + origin
+    size = np.sqrt(squares)
+    if not sparse.issparse(X):  # round as finely as a careful read does
+        reach = np.abs([half_difference(end, origin) for end in (X.min(axis=0), X.max(axis=0))])
+        size = 2 * np.fmin(size / 2, reach.max(axis=0))
+    unit = power_of_two(size)
+    for rows in spans(np.arange(n_cells) * len(unit), TILE):
+        means[rows] = _snap(means[rows] / count[rows] / unit) * unit + origin
     return means, hard | (spread < CANCELLATION * squares)
 
 

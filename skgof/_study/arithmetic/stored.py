@@ -30,6 +30,11 @@ def with_values(X: Matrix, values: Array) -> Matrix:
     return type(X)((values, X.indices, X.indptr), X.shape)
 
 
+def in_order(X: Matrix) -> Matrix:
+    """Return X with sorted indices, which are safe to share: SciPy sorts others in place."""
+    return X if X.has_sorted_indices else X.sorted_indices()
+
+
 def may_hold_nan(values: Array) -> bool:
     """Rule out NaN and infinity at the cost of one sum."""
     with np.errstate(all="ignore"):
@@ -59,6 +64,17 @@ def stored_pieces(X: Matrix, size: int | None = None, per_line: int = 0) -> Iter
             yield Piece(span, slice(0, p), type(X)(layout, (len(starts) - 1, p)))
         else:
             yield Piece(slice(0, n), span, type(X)(layout, (n, len(starts) - 1)))
+
+
+def stored_values(X: Matrix) -> Iterator[tuple[Array, Array]]:
+    """Yield views of X's values, which may be written to, and the column of each value."""
+    for span in spans(X.indptr[:-1], PIECE):
+        entries = slice(X.indptr[span.start], X.indptr[span.stop])
+        if X.format == "csr":
+            yield X.data[entries], X.indices[entries].astype(np.intp)
+        else:
+            counts = np.diff(X.indptr[span.start : span.stop + 1])
+            yield X.data[entries], np.repeat(np.arange(span.start, span.stop), counts)
 
 
 class StoredStrip(NamedTuple):
