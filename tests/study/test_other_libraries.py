@@ -68,6 +68,10 @@ def test_a_view_of_a_lazy_anndata_stays_lazy(form):
 
     lazy = da.from_array(X, (8, 5)).map_blocks(chunk, meta=form(X[:0, :0]))
     rows = np.arange(24) % 5 > 0
+    try:
+        da.from_array(X, (8, 5)).map_blocks(form)[rows].compute()
+    except ValueError:  # older Dask cannot take a mask of sparse chunks
+        rows = slice(3, None)
     view = annotated(lazy)[rows]
     assert type(read_table(view, "raise").X) is da.Array
     assert not reads

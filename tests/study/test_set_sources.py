@@ -61,7 +61,7 @@ WORDS = st.text("abAB é中-#,1", min_size=1, max_size=4).filter(lambda word: wo
 def test_a_file_is_read_however_it_was_saved(tmp_path_factory, sets, encoding, line_end, field):
     lines = ("\t".join(map(field.format, [name, "na", *genes])) for name, genes in sets.items())
     path = saved(tmp_path_factory.getbasetemp(), line_end.join(lines).encode(encoding))
-    assert list(gmt.read_gmt(path, 10).items()) == list(sets.items())
+    assert list(gmt.read_gmt(path, (), 10).items()) == list(sets.items())
 
 
 @settings(derandomize=True, max_examples=30, deadline=None)
@@ -81,6 +81,8 @@ def test_other_files(tmp_path):
     with pytest.warns(UserWarning, match="line 2.*Windows-1252"):
         names, _, _ = read(saved(tmp_path, TEXT.replace("defence", "défense").encode("cp1252")))
     assert names == ["growth", "défense"]
+    with pytest.warns(UserWarning, match="skipped as the description"):
+        assert read(saved(tmp_path, "growth\tMYC\tEGFR")) == (["growth"], [[2]], [0])
 
 
 @pytest.mark.parametrize(
@@ -91,6 +93,7 @@ def test_other_files(tmp_path):
         (TEXT + "\tna\tTNF", "line 3 .* no name"),
         (TEXT.encode("utf-16") + b"\x00", "line 3 .* not valid UTF-16"),
         (b"PK\x03\x04\x00\t\xff", "line 1 .* not text"),
+        (TEXT.replace("http://a", '"two\tparts"'), "line 1 .* quote"),
         ("\n \n", "holds no set"),
     ],
 )

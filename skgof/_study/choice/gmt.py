@@ -5,6 +5,7 @@ import gzip
 import io
 import sys
 import zlib
+from collections.abc import Container
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,11 +36,12 @@ class _Text(NamedTuple):
     guessed: bool
 
 
-def read_gmt(path: Path, most_sets: int) -> dict[str, list[str]]:
-    """Return the features of each set, in the order of the file."""
+def read_gmt(path: Path, known: Container[str], most_sets: int) -> dict[str, list[str]]:
+    """Return the features of each set, in the order of the file; X has the `known` ones."""
     text, guessed = _decode(_read_bytes(path), path)
     sets: dict[str, list[str]] = {}
     line_of: dict[str, int] = {}
+    described_by_a_feature = []
     for number, line in enumerate(io.StringIO(text, newline=None), start=1):
         fields = [_unpadded(field) for field in line.rstrip("\n").split("\t")]
         name, features = fields[0], [sys.intern(field) for field in fields[2:] if field]
@@ -57,9 +59,21 @@ def read_gmt(path: Path, most_sets: int) -> dict[str, list[str]]:
                 "read as Windows-1252. If names come out wrong, save the file as UTF-8."
             )
         sets[name], line_of[name] = features, number
+        if _is_feature(fields[1], known) and fields[1] != name:
+            described_by_a_feature.append(number)
     if not sets:
         raise ValueError(f"sets: {path.name} holds no set. {_FORMAT}")
+    if 2 * len(described_by_a_feature) > len(sets):
+        warn(
+            f"sets: line {described_by_a_feature[0]} of {path.name}, like most, has a feature as "
+            f"its second field, which is skipped as the description. {_FORMAT}"
+        )
     return sets
+
+
+def _is_feature(description: str, known: Container[str]) -> bool:
+    """Whether a description names a feature; a number may just be the size of the set."""
+    return bool(description) and not description.isdigit() and description in known
 
 
 def _problem(line: str, name: str, line_of: dict[str, int]) -> str | None:
@@ -67,6 +81,10 @@ def _problem(line: str, name: str, line_of: dict[str, int]) -> str | None:
         return f"is not text. {_FORMAT}"
     if "\t" not in line:
         return f"has no tab: {line.strip()[:40]!r}. {_FORMAT}"
+    if '"' in line and any(f.startswith('"') and f.count('"') % 2 for f in line.split("\t")):
+        return (
+            "opens a quote that does not close in its field. Remove tabs and line breaks from it."
+        )
     if not name:
         return f"has no name before its first tab. {_FORMAT}"
     if name in line_of:

@@ -64,7 +64,7 @@ def read_sets(sets: Any, columns: Columns) -> NamedSets:
 
 def _as_mapping(sets: Any, names: Names) -> Any:
     if isinstance(sets, str | os.PathLike):
-        return read_gmt(Path(sets).expanduser(), MAX_SETS)
+        return read_gmt(Path(sets).expanduser(), names.positions, MAX_SETS)
     sets = in_memory(sets, "sets")
     if isinstance(sets, pd.DataFrame):
         return read_set_table(sets, names, MAX_SETS)
