@@ -14,6 +14,8 @@ TILE = 2**16
 PIECE = 4 * TILE
 #: Entries of a working array that is too large for the cache, and is read a few times.
 SLAB = 32 * TILE
+#: With more rows than this, a tile of whole columns is too narrow to be read quickly.
+TALL = TILE // 16
 
 
 def how_many(room: float, each: float, at_least: int = 1) -> int:

@@ -12,14 +12,14 @@ import numpy as np
 from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.orders import Orders
-from skgof._scores.kernels.batches import PermutedClasses, StripResult, assemble
+from skgof._scores.kernels.batches import StripResult, assemble
 from skgof._scores.kernels.f_law import f_tests, tabulated_f_tests
 from skgof._scores.kernels.moments import ClassMoments
+from skgof._scores.kernels.permuted_moments import PermutedMoments, StripMoments
 from skgof._scores.kernels.sifting import Picked, f_bound
 from skgof._scores.kernels.summaries import FeatureTests, Partition, repeated
 from skgof._scores.score import BatchLogP, Score
 from skgof._study.arithmetic.columns import ROUNDING, Columns
-from skgof._study.arithmetic.gaps import Strip, Strips
 from skgof._study.arithmetic.sums import UNRESOLVED
 from skgof._study.design import Design
 
@@ -82,10 +82,10 @@ def _weighted_squares(mean: Array, residual: Array, count: Array) -> Array:
     return np.einsum("kjo,kjo,kjo->jo", weight, gap, gap)
 
 
-def _strip_log_p(strip: Strip, classes: PermutedClasses, level: float) -> Array:
+def _strip_log_p(strip: StripMoments, level: float) -> Array:
     """Test in full only where the weighted squares between the classes could reach `level`."""
-    count, sums = classes.counts(strip.missing), classes.sums(strip.values)
-    mean, residual = sums / np.maximum(count, 1), classes.sums(strip.squares)
+    count, sums, residual = strip.counts, strip.sums, strip.squares
+    mean = sums / np.maximum(count, 1)
     residual -= np.multiply(sums, mean, out=sums)
     noise = np.maximum(UNRESOLVED * strip.total_squares, 1e-250)
     between = _weighted_squares(mean, np.maximum(residual, noise), count)
@@ -98,14 +98,11 @@ def _strip_log_p(strip: Strip, classes: PermutedClasses, level: float) -> Array:
 
 
 def _permute(X: Matrix, design: Design, columns: Columns) -> BatchLogP:
-    strips = Strips(X, design.nuisance, columns)
+    moments = PermutedMoments(X, design, columns)
 
     def log_p(orders: Orders, level: float) -> Array:
-        classes = PermutedClasses(design, orders)
-        results = (
-            StripResult(strip.indices, _strip_log_p(strip, classes, level))
-            for strip in strips.read(len(orders) * len(classes.sizes))
-        )
+        strips = moments.read(orders)
+        results = (StripResult(strip.indices, _strip_log_p(strip, level)) for strip in strips)
         return assemble(results, orders, X.shape[1])
 
     return log_p

@@ -112,7 +112,7 @@ def test_class_moments(X, n_classes, pooled, form, small_pieces):
 )
 def test_cell_means_leave_rows_out(X, way, form, small_pieces, monkeypatch):
     if way == "sums":
-        monkeypatch.setattr(averaging, "_SHORT", 0)
+        monkeypatch.setattr(averaging, "TALL", 0)
     else:
         monkeypatch.setattr(averaging, "CELL_MEANS", NO_ROOM)
     cells = np.arange(len(X)) % 31 - 1

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 
 import skgof
 from skgof._base.memory import Budget
 from skgof._inference.permutation.orders import Shuffles
 from skgof._scores.catalog import SCORES
+from skgof._scores.kernels import permuted_moments
 from skgof._screening.scoring import projection, scored
 from skgof._screening.scoring.entry import read_and_score
 from skgof._study.arithmetic import products, stored
@@ -69,6 +70,26 @@ def test_many_classes_are_added_up_to_the_same_verdict(score_func, monkeypatch):
     by_sums = detector.fit(X, ROWS % 130).pvalue_, detector.critical_value_
     monkeypatch.setattr(scored, "_MOST_CLASSES_IN_A_PRODUCT", 1000)
     assert_allclose((detector.fit(X, ROWS % 130).pvalue_, detector.critical_value_), by_sums)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, sparse.csc_array])
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_welch_down_the_rows(form, n_classes, monkeypatch):
+    data, y = X.astype(float), ROWS % n_classes
+    data[:, 3], data[::7, 20], data[:, 30] = data[:, 3] + 1e9, np.nan, data[:, 30] * 1e-150
+    study = read_and_score(read_table(form(data), "omit"), y, SCORES["welch"])
+    orders = study.design.shuffles.draw(5, np.random.default_rng(0))
+    in_strips = np.vstack(list(study.permuted().keys(orders, 1)))
+    monkeypatch.setattr(permuted_moments, "TALL", 0)
+    monkeypatch.setattr(stored, "PIECE", 1000)
+    monkeypatch.setattr(products, "_SHORTEST_SIDE", 16)
+    monkeypatch.setattr(products, "TILE", 200)
+    found = np.vstack(list(study.permuted().keys(orders, 1)))
+    assert_allclose(found, in_strips, rtol=1e-7, atol=1e-7)
+    if n_classes == 2:
+        moved = y[orders.rows[0]]
+        expected = stats.ttest_ind(X[moved == 0, 40:], X[moved == 1, 40:], equal_var=False)
+        assert_allclose(np.exp(found[0, 40:]), expected.pvalue, rtol=1e-6)
 
 
 def test_equal_tables_of_counts_tie_in_every_type():

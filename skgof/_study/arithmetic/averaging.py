@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from skgof._base.memory import CELL_MEANS, TILE, how_many
+from skgof._base.memory import CELL_MEANS, TALL, TILE, how_many
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.class_sums import class_counts, class_sums
 from skgof._study.arithmetic.columns import (
@@ -18,9 +18,6 @@ from skgof._study.arithmetic.gaps import Gapped, loses_digits, split_gaps
 from skgof._study.arithmetic.nuisance import membership
 from skgof._study.arithmetic.stored import spans
 from skgof._study.arithmetic.sums import CANCELLATION
-
-#: Up to this many rows, a tile of a dense X is wide enough to read all columns carefully.
-_SHORT = TILE // 16
 
 
 def _snap(means: Array) -> Array:
@@ -45,7 +42,7 @@ def cell_means(X: Matrix, cells: Array, columns: Columns) -> Matrix:
 def dense_cell_means(X: Matrix, cells: Array, columns: Columns) -> Array:
     """Return the same means as an array, in one pass over X."""
     n_cells, kept = int(cells.max()) + 1, np.flatnonzero(cells >= 0)
-    if sparse.issparse(X) or len(X) > _SHORT:
+    if sparse.issparse(X) or len(X) > TALL:
         with np.errstate(invalid="ignore"):
             means, hard = _quick_means(split_gaps(X, columns), cells, n_cells)
     else:

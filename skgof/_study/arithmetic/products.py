@@ -1,6 +1,6 @@
 """Products with X in double precision, for which X is converted a piece at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -48,11 +48,34 @@ def weighted_sums(
         return np.matmul(weights.whole, X[:, part], out=out)
     columns = range(X.shape[1])[part]
     out = np.empty((weights.n_vectors, len(columns))) if out is None else out
-    return _dense_sums(weights, X, columns, out)
+    for rows, places, own in _tiles(weights, X.shape[0], columns):
+        some = columns[places]
+        tile = X[rows, some.start : some.stop].astype(np.float64, copy=False)
+        if rows.start == 0:
+            np.matmul(own, tile, out=out[:, places])
+        else:
+            out[:, places] += own @ tile
+    return out
 
 
-def _dense_sums(weights: Weights, X: Matrix, columns: range, out: Array) -> Array:
-    n = X.shape[0]
+def weighted_powers(weights: Weights, X: Matrix, centre: Array) -> tuple[Array, Array]:
+    """Return the products with ``X - centre`` and with its squares; a sparse X is not centred."""
+    first, second = np.zeros((2, X.shape[1], weights.n_vectors))
+    if sparse.issparse(X):
+        for columns, piece, own in _pieces(weights, X):
+            first[columns] += piece.T @ own
+            piece.data *= piece.data
+            second[columns] += piece.T @ own
+    else:
+        for rows, columns, own in _tiles(weights, X.shape[0], range(X.shape[1])):
+            tile = (X[rows, columns] - centre[columns]).astype(np.float64, copy=False)
+            first[columns] += (own @ tile).T
+            second[columns] += (own @ np.square(tile, out=tile)).T
+    return first.T, second.T
+
+
+def _tiles(weights: Weights, n: int, columns: range) -> Iterator[tuple[slice, slice, Array]]:
+    """Yield the rows of each tile, its places among the `columns`, and its weights as rows."""
     if n <= 4 * _SHORTEST_SIDE:
         height, width = n, how_many(TILE, n)
     else:
@@ -62,22 +85,22 @@ def _dense_sums(weights: Weights, X: Matrix, columns: range, out: Array) -> Arra
         rows = slice(top, top + height)
         own = weights.of_samples(rows).T
         for left in range(0, len(columns), width):
-            some, sums = columns[left : left + width], out[:, left : left + width]
-            tile = X[rows, some.start : some.stop].astype(np.float64, copy=False)
-            if top == 0:
-                np.matmul(own, tile, out=sums)
-            else:
-                sums += own @ tile
-    return out
+            yield rows, slice(left, left + width), own
+
+
+def _pieces(weights: Weights, X: Matrix) -> Iterator[tuple[slice, Matrix, Array]]:
+    """Yield the columns of each piece of a sparse X, the piece, and its weights as columns."""
+    if X.format == "csr":
+        for rows, columns, piece in stored_pieces(X, per_line=weights.n_vectors // 4):
+            yield columns, piece, np.ascontiguousarray(weights.of_samples(rows))
+    else:
+        of_all = np.ascontiguousarray(weights.of_samples(slice(None)))
+        for _, columns, piece in stored_pieces(X, per_line=weights.n_vectors):
+            yield columns, piece, of_all
 
 
 def _sparse_sums(weights: Weights, X: Matrix) -> Array:
     sums = np.zeros((X.shape[1], weights.n_vectors))
-    if X.format == "csr":
-        for rows, _, piece in stored_pieces(X, per_line=weights.n_vectors // 4):
-            sums += piece.T @ weights.of_samples(rows)
-    else:
-        of_all = np.ascontiguousarray(weights.of_samples(slice(None)))
-        for _, columns, piece in stored_pieces(X, per_line=weights.n_vectors):
-            sums[columns] = piece.T @ of_all
+    for columns, piece, own in _pieces(weights, X):
+        sums[columns] += piece.T @ own
     return sums.T
