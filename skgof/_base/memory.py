@@ -58,7 +58,7 @@ LOG_PVALUES = Budget(0.125, 12e6)
 #: The products of X with the factors that its columns share.
 LOADINGS = Budget(1 / 16, SLAB, 2**28)
 #: The working arrays of the columns of a CSR matrix that are ranked together.
-RANKED = Budget(1 / 8, 2**24)
+RANKED = Budget(1 / 4, 2**24, 2**29)
 #: The sums of a sparse X within the levels of a covariate, if they are to be held densely.
 LEVEL_SUMS = Budget(1 / 16, SLAB)
 #: The same for the means of cells, which are kept and so take much of that room in any format.

@@ -24,7 +24,7 @@ NO_ROOM = Budget(0, 1)
 def small_pieces(monkeypatch):
     monkeypatch.setattr(stored, "PIECE", 150)
     monkeypatch.setattr(class_sums, "PIECE", 150)
-    monkeypatch.setattr(ranks, "RANKED", Budget(0, 64 * 150))
+    monkeypatch.setattr(ranks, "RANKED", Budget(0, 40 * 150))
     monkeypatch.setattr(ranks, "TILE", 150)
 
 

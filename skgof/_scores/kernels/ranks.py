@@ -12,12 +12,12 @@ from scipy import sparse
 from skgof._base.memory import RANKED, TILE, how_many
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.columns import Columns, strips
-from skgof._study.arithmetic.stored import in_order, may_hold_nan, stored_strips, with_values
+from skgof._study.arithmetic.stored import in_order, may_hold_nan, spans, stored_strips, with_values
 
 #: Below this many rows, single precision holds every mid-rank exactly.
 _EXACT_IN_SINGLE = 2**22
 #: The working arrays of one entry.
-_BYTES_PER_ENTRY = 64
+_BYTES_PER_ENTRY = 40
 
 
 def mid_ranks(X: Matrix, columns: Columns) -> Matrix:
@@ -79,16 +79,19 @@ def _ranks_within(
     if len(missing):
         values = values.copy()
         values[missing] = np.inf
-    order, is_new = _sort(values, column, len(counts))
-    edges = np.flatnonzero(is_new)
-    # A run of ties from `a` up to `b` has the places a + 1 to b.
-    middles = np.add(edges[:-1], edges[1:], dtype=np.float64)
-    middles *= 0.5
-    ends = np.cumsum(counts)
-    runs_in_column = np.diff(np.searchsorted(edges, ends), prepend=0)
-    middles += np.repeat(offsets + 0.5 - (ends - counts), runs_in_column)
+    keys, ends = _Keys.sorted(values, column, len(counts)), np.cumsum(counts)
+    starts = ends - counts
     ranks: Array = np.empty(len(values), precision)
-    ranks[order] = np.repeat(middles.astype(precision), np.diff(edges))
+    for some in spans(starts, TILE):
+        first, last = starts[some.start], ends[some.stop - 1]
+        order, is_new = keys.unpack(slice(first, last), values)
+        edges = np.flatnonzero(is_new)
+        # A run of ties from `a` up to `b` has the places a + 1 to b.
+        middles = np.add(edges[:-1], edges[1:], dtype=np.float64)
+        middles *= 0.5
+        runs_in_column = np.diff(np.searchsorted(edges, ends[some] - first), prepend=0)
+        middles += np.repeat(offsets[some] + 0.5 - (starts[some] - first), runs_in_column)
+        ranks[order] = middles.astype(precision).take(np.cumsum(is_new[:-1]) - 1)
     ranks[missing] = np.nan
     return ranks
 
@@ -100,41 +103,56 @@ class _Sorted(NamedTuple):
     is_new: Array
 
 
-def _sort(values: Array, column: Array, n_columns: int) -> _Sorted:
-    place_bits, column_bits = len(values).bit_length(), n_columns.bit_length()
-    codes = _rising_codes(values)
-    value_bits = min(64 - place_bits - column_bits, 8 * codes.itemsize)
-    codes >>= 8 * codes.itemsize - value_bits
-    keys = column.astype(np.uint64)
-    keys <<= value_bits
-    keys |= codes
-    keys <<= place_bits
-    keys |= np.arange(len(keys), dtype=np.uint64)
-    keys.sort()
-    order = (keys & (2**place_bits - 1)).view(np.int64)
-    keys >>= place_bits
-    is_new = np.ones(len(keys) + 1, bool)
-    np.not_equal(keys[1:], keys[:-1], out=is_new[1:-1])
-    result = _Sorted(order, is_new)
-    codes_are_exact = value_bits == 8 * codes.itemsize == 32
-    if not codes_are_exact:
-        _split_false_ties(values, result)
-    return result
+class _Keys(NamedTuple):
+    """A number for each entry: its column, the leading bits of its value, and its place."""
+
+    packed: Array
+    place_bits: int
+    #: Whether they hold all bits of the values.
+    exact: bool
+
+    @classmethod
+    def sorted(cls, values: Array, column: Array, n_columns: int) -> "_Keys":
+        place_bits = len(values).bit_length()
+        lowest, highest = _rising_codes(np.array([values.min(), values.max()]))
+        needed_bits = int(highest - lowest).bit_length()
+        value_bits = min(64 - place_bits - n_columns.bit_length(), needed_bits)
+        packed = np.arange(len(values), dtype=np.uint64)
+        for start in range(0, len(values), TILE):
+            part = slice(start, start + TILE)
+            high = column[part].astype(np.uint64)
+            high <<= value_bits
+            high |= (_rising_codes(values[part]) - lowest) >> (needed_bits - value_bits)
+            high <<= place_bits
+            packed[part] |= high
+        packed.sort()
+        fits_a_float = values.itemsize <= 4 or values.dtype == np.float64
+        return cls(packed, place_bits, exact=fits_a_float and value_bits == needed_bits)
+
+    def unpack(self, part: slice, values: Array) -> _Sorted:
+        """Read the keys of some whole columns."""
+        order = (self.packed[part] & (2**self.place_bits - 1)).view(np.int64)
+        high = self.packed[part] >> self.place_bits
+        is_new = np.ones(len(high) + 1, bool)
+        np.not_equal(high[1:], high[:-1], out=is_new[1:-1])
+        entries = _Sorted(order, is_new)
+        if not self.exact:
+            _split_false_ties(values, entries)
+        return entries
 
 
 def _rising_codes(values: Array) -> Array:
     """Return the bits of the values as floats, changed so that they rise with the values."""
-    fits_single = np.can_cast(values.dtype, np.float32)
-    floating, signed, unsigned = ("f4", "i4", "u4") if fits_single else ("f8", "i8", "u8")
+    n_bits = 32 if np.can_cast(values.dtype, np.float32) else 64
     with np.errstate(over="ignore", under="ignore"):
-        floats = values.astype(floating)
+        floats = values.astype(f"float{n_bits}")
     floats += 0  # turns -0.0 into 0.0
-    bits = floats.view(signed)
+    bits = floats.view(f"int{n_bits}")
     # Flip all bits of a negative number, and the sign bit of a positive one.
-    flipped = bits >> (8 * bits.itemsize - 1)
+    flipped = bits >> (n_bits - 1)
     flipped |= np.iinfo(bits.dtype).min
     bits ^= flipped
-    return bits.view(unsigned)
+    return bits.view(f"uint{n_bits}")
 
 
 def _split_false_ties(values: Array, entries: _Sorted) -> None:

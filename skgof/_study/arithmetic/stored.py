@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.memory import PIECE
+from skgof._base.memory import PIECE, TILE
 from skgof._base.types import Array, Matrix
 
 #: Each piece of a CSR matrix adds to a sum for every column, so it holds at least this many
@@ -101,7 +101,8 @@ def stored_strips(X: Matrix, size: int) -> Iterator[StoredStrip]:
         ends = _first_from_column(X, starts, span.stop)
         lengths = ends - starts
         places = np.repeat(ends - np.cumsum(lengths), lengths)
-        places += np.arange(len(places))
+        for start in range(0, len(places), TILE):
+            places[start : start + TILE] += np.arange(start, min(start + TILE, len(places)))
         yield StoredStrip(places, X.indices.take(places) - span.start, counts[span])
         starts = ends
 
