@@ -54,9 +54,11 @@ def skewed(rng, n):
     return np.exp(logs) - np.exp(0.25)
 
 
-def real(rng, n):
+def real(rng, n, continuous=False):
     """Return random rows and columns of a real study, standardised on all its rows."""
     large_enough = [X for X in ARRAYS if len(X) >= n]
+    if continuous:
+        large_enough = [X for X in large_enough if np.mean(X[0] == X[1]) < 0.05]
     if not large_enough:
         return skewed(rng, n)
     X = large_enough[rng.integers(len(large_enough))]
@@ -126,7 +128,7 @@ def noisier(rng, strength):
 
 
 def with_gaps(design, shares, rng, strength, by_feature=False):
-    """Drop a share of each class's values; `by_feature` swaps the shares in half of the features."""
+    """Drop a share of each class's values; `by_feature` swaps them in half of the features."""
     X, y, options = design(rng, strength)
     steps = np.unique(y, return_inverse=True)[1]
     share = np.interp(steps / steps.max(), np.linspace(0, 1, len(shares)), shares)[:, None]
@@ -146,7 +148,8 @@ def cells(donors, labels, sizes, rng, strength, **options):
     """Draw sparse log counts, about `sizes` cells for each donor and label."""
     counts = rng.poisson(sizes) + 2
     groups, y = np.repeat(donors, counts), np.repeat(labels, counts)
-    rates = 0.15 * rng.lognormal(0, 0.15, (donors.max() + 1, WIDTH))[groups]
+    typical = np.where(np.arange(WIDTH) < N_REAL, 0.15, rng.lognormal(-2.8, 1, WIDTH))
+    rates = typical * rng.lognormal(0, 0.15, (donors.max() + 1, WIDTH))[groups]
     X = np.log1p(rng.poisson(rates * 2 ** effects(y, strength)))
     return Case(X, y, {"groups": groups, **options})
 
@@ -202,7 +205,9 @@ def lengths(target, rng, strength):
     else:
         edges = [0.5] if target == "two" else [-0.5, 1]
         y = np.digitize(1.5 * np.log(length) + rng.logistic(size=200), edges)
-    X = rng.poisson(length[:, None] * rng.lognormal(-1, 1, WIDTH) * np.exp(effects(y, strength) / 2))
+    X = rng.poisson(
+        length[:, None] * rng.lognormal(-1, 1, WIDTH) * np.exp(effects(y, strength) / 2)
+    )
     return Case(sparse.csr_array(X), y, {"covariates": length})
 
 
@@ -287,7 +292,9 @@ DESIGNS = _designs(
         "donors of 20 against 120 cells, `rank`": partial(
             between, (10, 10), (20, 120), score_func="rank"
         ),
-        "5 small donors against 15, `welch`": partial(between, (15, 5), (80, 15), score_func="welch"),
+        "5 small donors against 15, `welch`": partial(
+            between, (15, 5), (80, 15), score_func="welch"
+        ),
         "three classes of donors, `moderated`": partial(
             between, (5, 4, 3), (90, 40, 12), score_func="moderated"
         ),
@@ -297,9 +304,13 @@ DESIGNS = _designs(
         "older donors have more cells": older_donors_have_more_cells,
         "donors in batches": donors_in_batches,
         "`welch`, 10 wider rows against 50": partial(spreads, normal, (50, 10), (1, 1.5)),
-        "the same on real arrays": partial(spreads, real, (50, 10), (1, 1.5)),
+        "the same on real arrays": partial(
+            spreads, partial(real, continuous=True), (50, 10), (1, 1.5)
+        ),
         "the same with more noise alone": noisier,
-        "wider in half of the features": partial(spreads, correlated, (50, 10), (1, 1.5), share=0.5),
+        "wider in half of the features": partial(
+            spreads, correlated, (50, 10), (1, 1.5), share=0.5
+        ),
         "`welch`, three classes": partial(spreads, correlated, (40, 15, 8), (1, 0.7, 2)),
         "`welch`, missing values": partial(
             with_gaps, partial(spreads, correlated, (50, 12), (1, 1.5)), (0.3, 0.1)

@@ -22,7 +22,7 @@ MOST_ROWS, MOST_COLUMNS = 200, 3000
 
 def verdicts(X, y, rng, **design):
     """Return which of the three tests reject."""
-    warnings.filterwarnings("ignore", "No permutation beats")
+    warnings.filterwarnings("ignore", "The design is too small")
     joint = CsCsHMDetector(decorrelate=True, n_permutations=99, random_state=rng).fit(
         X, y, **design
     )

@@ -1,8 +1,8 @@
-"""False claims at the 5% level where samples are not alike: ``python benchmarks/validity.py FOLDER``.
+"""False claims where samples are not alike: ``python benchmarks/validity.py FOLDER``.
 
 FOLDER holds real studies as ``.npz`` files, whose rows some designs draw from. Each run has 300
-features and 99 permutations. A design of designs.py is run without signal, and again with signal
-in its first features: then only claims about the other features are false.
+features, 99 permutations and the 5% level. A design of designs.py is run without signal, and
+again with signal in its first features: then only claims about the other features are false.
 """
 
 import argparse
@@ -51,7 +51,9 @@ def claims(draw, rng, strength):
         return {f"{name}, with signal": claim for name, claim in made.items()} | power
     made["detector"] = detects(case, rng, False)
     made["decorrelating"] = detects(case, rng, True) if linear else np.nan
-    made["`qvalue_perm`"] = findings.table.get("qvalue_perm", findings.table["qvalue"]).min() < ALPHA
+    made["`qvalue_perm`"] = (
+        findings.table.get("qvalue_perm", findings.table["qvalue"]).min() < ALPHA
+    )
     return made
 
 
@@ -90,4 +92,6 @@ if __name__ == "__main__":
     rows = Parallel(n_jobs=given.jobs)(
         delayed(rates)(name, given.runs, given.seed, arrays, given.strengths) for name in names
     )
-    print_table(summary(pd.DataFrame(rows, names)), f"\nFalse claims in %, {given.runs} runs", "{:.2f}")
+    print_table(
+        summary(pd.DataFrame(rows, names)), f"\nFalse claims in %, {given.runs} runs", "{:.2f}"
+    )

@@ -1,7 +1,7 @@
 """Long work on joblib, with an optional progress bar."""
 
-from collections.abc import Callable, Generator, Iterable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
 from functools import partial
 from itertools import islice
 from numbers import Integral
@@ -16,6 +16,40 @@ Result = TypeVar("Result")
 _TASKS_PER_WORKER = 4
 
 
+@contextmanager
+def progress_bar(total: int, label: str, verbose: int) -> Iterator[Any]:
+    """Show a tqdm bar if `verbose`; otherwise yield None."""
+    if not verbose:
+        yield None
+        return
+    with import_extra("tqdm.auto", "progress", "verbose=True").tqdm(total=total, desc=label) as bar:
+        yield bar
+
+
+def stream_tasks(
+    function: Callable[..., Result],
+    tasks: Iterable[tuple[Any, ...]],
+    n_jobs: int | None,
+    prefer: str | None = None,
+) -> Iterator[Result]:
+    """Yield ``function(*task)`` for each task, in order.
+
+    Tasks are drawn lazily, so an interrupt waits only for those already running.
+    """
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be None or a non-zero integer (-1 for all cores); got {n_jobs!r}."
+        )
+    try:
+        parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
+    except ValueError:  # the backend in force cannot stream its results
+        stream = _in_rounds(function, tasks, Parallel(n_jobs=n_jobs, prefer=prefer))
+    else:
+        stream = parallel(delayed(function)(*task) for task in tasks)
+    with closing(stream):
+        yield from stream
+
+
 def run_tasks(
     function: Callable[..., Result],
     tasks: Iterable[tuple[Any, ...]],
@@ -26,31 +60,14 @@ def run_tasks(
     verbose: int,
     prefer: str | None = None,
 ) -> list[Result]:
-    """Call ``function(*task)`` for each task, and return the results in order.
-
-    Tasks are drawn lazily, so an interrupt waits only for those already running.
-    """
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(
-            f"n_jobs must be None or a non-zero integer (-1 for all cores); got {n_jobs!r}."
-        )
-    with ExitStack() as stack:
-        bar = None
-        if verbose:
-            tqdm = import_extra("tqdm.auto", "progress", "verbose=True").tqdm
-            bar = stack.enter_context(tqdm(total=total, desc=label))
-        try:
-            parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
-        except ValueError:  # the backend in force cannot stream its results
-            stream = _in_rounds(function, tasks, Parallel(n_jobs=n_jobs, prefer=prefer))
-        else:
-            stream = parallel(delayed(function)(*task) for task in tasks)
-        results = []
-        for result in stack.enter_context(closing(stream)):
+    """Return the results of `stream_tasks`, under a progress bar of their own."""
+    results = []
+    with progress_bar(total, label, verbose) as bar:
+        for result in stream_tasks(function, tasks, n_jobs, prefer):
             results.append(result)
             if bar is not None:
                 bar.update()
-        return results
+    return results
 
 
 def _in_rounds(

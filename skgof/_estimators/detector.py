@@ -1,5 +1,6 @@
 """The detector, which says whether there is any signal."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -49,6 +50,8 @@ def _fitted_on_labels(detector: "CsCsHMDetector") -> str | None:
 class CsCsHMDetector(StoredEstimator):
     """Test whether any of many features or p-values carries signal.
 
+    On real data, call ``CsCsHMDetector(decorrelate=True).fit(X, y)`` and read ``pvalue_``.
+
     - ``fit(p)`` tests one set of p-values: a vector, one column or one row.
     - ``fit(P)`` tests each row of a matrix of p-values. New rows can then be judged
       with `score_samples`, `decision_function` and `predict`.
@@ -79,6 +82,10 @@ class CsCsHMDetector(StoredEstimator):
         "permutation" assume that the p-values are independent.
     n_permutations : int, default=999
         The number of permutations. The smallest p-value is ``1 / (n_permutations + 1)``.
+    pool : "auto" or False, default="auto"
+        From 10,000 rows on, "auto" permutes pools of rows, which is far quicker and as valid.
+        It serves classes with the default, rank and Welch scores, with categorical covariates
+        at most. False always permutes the rows themselves.
     scale : {"p", "log", "-log10", "z", "z-upper"}, default="p"
         What supplied p-values are; see `sparse_signal_test`.
     nan_policy : {"raise", "omit"}, default="raise"
@@ -145,7 +152,7 @@ class CsCsHMDetector(StoredEstimator):
     """
 
     _options_fixed_by_fit = ("statistic", "alpha0", "weight", "alpha", "scale")
-    _options_since_format_1: ClassVar[dict[str, Any]] = {"decorrelate": False}
+    _options_since_format_1: ClassVar[dict[str, Any]] = {"decorrelate": False, "pool": "auto"}
 
     def __init__(
         self,
@@ -159,6 +166,7 @@ class CsCsHMDetector(StoredEstimator):
         feature_groups: Any = None,
         method: str = "auto",
         n_permutations: int = 999,
+        pool: str | bool = "auto",
         scale: str = "p",
         nan_policy: str = "raise",
         random_state: Seed = None,
@@ -174,6 +182,7 @@ class CsCsHMDetector(StoredEstimator):
         self.feature_groups = feature_groups
         self.method = method
         self.n_permutations = n_permutations
+        self.pool = pool
         self.scale = scale
         self.nan_policy = nan_policy
         self.random_state = random_state
@@ -207,7 +216,7 @@ class CsCsHMDetector(StoredEstimator):
             The fitted detector.
         """
         check_number("alpha", self.alpha)
-        check_calibration(self)
+        self._permutations()
         check_flag("decorrelate", self.decorrelate)
         with fitting(self):
             self._store_options()
@@ -226,6 +235,9 @@ class CsCsHMDetector(StoredEstimator):
                     read_and_score(table, y, score, covariates, groups, self.feature_groups)
                 )
         return self
+
+    def _permutations(self) -> Permutations:
+        return replace(check_calibration(self), pool=self.pool)
 
     def _family(self) -> Family:
         options = self._fitted_options_
@@ -250,7 +262,7 @@ class CsCsHMDetector(StoredEstimator):
 
     def _test_study(self, scored: Scored) -> None:
         self.score_func_ = resolved(by_name(self.score_func), scored.design.target.kind)
-        permutations = check_calibration(self)
+        permutations = self._permutations()
         detect = detect_decorrelated if self.decorrelate else detect_in_study
         self._store(detect(scored, self._family(), self.method, self.alpha, permutations))
         self._store_screening(Screening.of(scored))
@@ -344,8 +356,11 @@ def check_calibration(estimator: Any) -> Permutations:
 
 
 def detector_on_study(options: dict[str, Any], X: Any, scored: Scored) -> CsCsHMDetector:
-    """Return a detector fitted on a study that is already scored; X only names the columns."""
-    detector = CsCsHMDetector(**options)
+    """Return a detector fitted on a study that is already scored; X only names the columns.
+
+    It permutes the rows themselves, as a selector has no `pool` to say otherwise.
+    """
+    detector = CsCsHMDetector(**options, pool=False)
     detector._store_options()
     check_columns(detector, X, reset=True)
     detector._test_study(scored)

@@ -1,6 +1,5 @@
 """Saying what is real: among the features of a study, or among p-values from elsewhere."""
 
-from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,15 +10,11 @@ from skgof._estimators.score_functions import by_name
 from skgof._inference.permutation.driver import Permutations
 from skgof._scores.catalog import ScoreFunc, find_score
 from skgof._screening.findings.allowances import DEPENDENCES
-from skgof._screening.findings.of_features import (
-    findings_of_pvalues,
-    findings_of_study,
-    findings_per_class,
-)
+from skgof._screening.findings.markers import findings_per_class
+from skgof._screening.findings.of_features import findings_of_pvalues, findings_of_study
 from skgof._screening.findings.result import Findings
-from skgof._screening.scoring.entry import read_and_score
+from skgof._screening.scoring.entry import read_and_score, read_for_score
 from skgof._study.matrix import read_table
-from skgof._study.study import read_study
 from skgof._study.supplied import read_named_pvalues
 
 
@@ -33,6 +28,7 @@ def screen_features(
     per_class: bool = False,
     alpha: float = 0.05,
     n_permutations: int = 999,
+    pool: str | bool = "auto",
     nan_policy: str = "raise",
     random_state: Seed = None,
     n_jobs: int | None = None,
@@ -58,14 +54,19 @@ def screen_features(
         The subject of each row; see `SparseSignalSelector.fit`.
     per_class : bool, default=False
         Test each class against the rest, to find its markers. The table then has a row
-        per class and feature, with ``direction`` ("up", "down" or "none") and the shares
-        of non-zero values ``nonzero_in`` and ``nonzero_out`` of the class. Each class has
-        its own guarantees; for all at once, divide `alpha` by the number of classes.
+        per class and feature, with ``direction`` ("up", "down" or "none", as the test
+        saw it) and the shares of non-zero values ``nonzero_in`` and ``nonzero_out`` of the
+        class. Each class has its own guarantees; for all at once, divide `alpha` by the
+        number of classes.
     alpha : float, default=0.05
         The bound holds with confidence ``1 - alpha``.
     n_permutations : int, default=999
-        The number of permutations that calibrate. A third as many more, but from 50 to
-        333, shape the bound.
+        The number of permutations that calibrate. Up to 333 others are drawn first, to
+        learn how the features move together.
+    pool : "auto" or False, default="auto"
+        From 10,000 rows on, "auto" permutes pools of rows, which is far quicker and as valid.
+        It serves classes with the default, rank and Welch scores, with categorical covariates
+        at most. False always permutes the rows themselves.
     nan_policy : {"raise", "omit"}, default="raise"
         Refuse missing values, or test each feature on the rows that it has.
     random_state : int, Generator or RandomState, optional
@@ -73,7 +74,7 @@ def screen_features(
     n_jobs : int, optional
         Number of joblib workers for the permutations.
     verbose : int, default=0
-        Show progress bars for the permutations; needs the ``progress`` extra.
+        Show a progress bar for the permutations; needs the ``progress`` extra.
 
     Returns
     -------
@@ -109,15 +110,15 @@ def screen_features(
     """
     check_number("alpha", alpha)
     check_flag("per_class", per_class)
-    permutations = Permutations(n_permutations, random_state, n_jobs, verbose)
+    permutations = Permutations(n_permutations, random_state, n_jobs, verbose, pool)
     score = find_score(by_name(score_func))
     table = read_table(X, nan_policy)
     permutations.warn_if_too_few(alpha)
-    against = partial(read_and_score, table, score=score, covariates=covariates, groups=groups)
     if per_class:
-        target = read_study(table, y, score.targets).target
-        return findings_per_class(table, target, against, alpha, permutations)
-    return findings_of_study(against(y), alpha, permutations)
+        study = read_for_score(table, y, score, covariates, groups, expected="classes")
+        return findings_per_class(study, score, alpha, permutations)
+    scored = read_and_score(table, y, score, covariates, groups)
+    return findings_of_study(scored, alpha, permutations)
 
 
 def screen_pvalues(

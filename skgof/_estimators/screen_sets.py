@@ -1,6 +1,5 @@
 """Saying which sets of features, such as pathways, hold signal."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,7 +10,6 @@ from skgof._base.types import Seed
 from skgof._estimators.score_functions import by_name
 from skgof._inference.permutation.driver import MAX_PERMUTATIONS, Permutations
 from skgof._scores.catalog import ScoreFunc, find_score
-from skgof._screening.decorrelation.decorrelated import decorrelated
 from skgof._screening.findings.of_sets import screen_study_sets
 from skgof._screening.findings.set_statistics import SetFamily
 from skgof._screening.scoring.entry import read_and_score
@@ -23,7 +21,7 @@ from skgof._study.matrix import read_table
 def screen_sets(
     X: Any,
     y: ArrayLike,
-    sets: Mapping[Any, Any],
+    sets: Any,
     *,
     statistic: str = "cscshm",
     alpha0: float = 0.1,
@@ -34,6 +32,7 @@ def screen_sets(
     groups: ArrayLike | None = None,
     n_permutations: int = 999,
     max_permutations: int | None = None,
+    pool: str | bool = "auto",
     nan_policy: str = "raise",
     random_state: Seed = None,
     n_jobs: int | None = None,
@@ -50,9 +49,12 @@ def screen_sets(
         Samples by features.
     y : array-like
         The target; see `screen_features`.
-    sets : dict
-        From the name of each set to its features, as names or positions. Sets may overlap.
-        Names that X lacks are skipped, and a name that X repeats means all its columns.
+    sets : dict, path or DataFrame
+        A dict from the name of each set to its features, as names, positions or a mask; the
+        path of a ``.gmt`` file; a long table with a row for each pair of set and feature; or
+        a table of memberships, with a row per feature and a column per set. Sets may overlap,
+        and are limited to a million. Names that X lacks are skipped, and a name that X
+        repeats means all its columns.
     statistic : {"cscshm", "hc", "hc+", "hc*", "berk-jones", "omnibus"}, default="cscshm"
         See `sparse_signal_test`. The first two are several times quicker than the others.
     alpha0 : float, default=0.1
@@ -61,8 +63,8 @@ def screen_sets(
     weight : "efkp", Weight or callable, default="efkp"
         The weight of "cscshm" and "omnibus"; see `skgof.weights`.
     decorrelate : bool, default=False
-        Also test the features after removing what all columns of X share, and calibrate
-        the stronger of the two tests; see `CsCsHMDetector`.
+        Also test each set after removing what its own features share, and calibrate the
+        stronger of the two tests. On correlated features this finds far weaker signal.
     score_func : str or callable, default="auto"
         How to score X against y; see `SparseSignalSelector`.
     covariates : array-like or DataFrame, optional
@@ -70,11 +72,15 @@ def screen_sets(
     groups : array-like of shape (n_samples,), optional
         The subject of each row; see `SparseSignalSelector.fit`.
     n_permutations : int, default=999
-        The number of permutations that every set gets. A third as many more, but from 50
-        to 333, put the sets on one scale.
+        The number of permutations that every set is judged by. Up to 333 others are drawn
+        first, to put the sets on one scale.
     max_permutations : int, optional
         Draw on, up to this many, for the sets that fewer than 20 permutations match. For
         a lone set to get a q-value of 0.05, it takes at least 20 times the number of sets.
+    pool : "auto" or False, default="auto"
+        From 10,000 rows on, "auto" permutes pools of rows, which is far quicker and as valid.
+        It serves classes with the default, rank and Welch scores, with categorical covariates
+        at most. False always permutes the rows themselves.
     nan_policy : {"raise", "omit"}, default="raise"
         Refuse missing values, or test each feature on the rows that it has.
     random_state : int, Generator or RandomState, optional
@@ -82,7 +88,7 @@ def screen_sets(
     n_jobs : int, optional
         Number of joblib workers for the permutations.
     verbose : int, default=0
-        Show progress bars for the permutations; needs the ``progress`` extra.
+        Show a progress bar for the permutations; needs the ``progress`` extra.
 
     Returns
     -------
@@ -119,7 +125,7 @@ def screen_sets(
     """
     check_flag("decorrelate", decorrelate)
     family = SetFamily(statistic, alpha0, weight)
-    permutations = Permutations(n_permutations, random_state, n_jobs, verbose)
+    permutations = Permutations(n_permutations, random_state, n_jobs, verbose, pool)
     most = n_permutations if max_permutations is None else max_permutations
     if check_integer("max_permutations", most, n_permutations) > MAX_PERMUTATIONS:
         raise ValueError(
@@ -128,7 +134,5 @@ def screen_sets(
         )
     score, table = find_score(by_name(score_func)), read_table(X, nan_policy)
     named = read_sets(sets, table.columns)
-    views = [read_and_score(table, y, score, covariates, groups)]
-    if decorrelate:
-        views.append(decorrelated(views[0]))
-    return screen_study_sets(views, named, family, permutations, most)
+    scored = read_and_score(table, y, score, covariates, groups)
+    return screen_study_sets(scored, named, family, decorrelate, permutations, most)

@@ -13,7 +13,7 @@ from skgof._inference.binomial import Cells
 from skgof._inference.count_tables import read_tables
 from skgof._inference.detection import detection_family
 from skgof._inference.permutation.driver import Draws, Permutations
-from skgof._inference.permutation.verdict import judge
+from skgof._inference.permutation.verdict import pvalue_among
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.ranking import Ranking
 from skgof._inference.pvalues.scales import SCALES
@@ -192,5 +192,4 @@ def compare_counts(
     if keys is not None:
         pvalues, support = pd.Series(pvalues, keys), pd.Series(support, keys)
         counts = pd.DataFrame(counts, keys, ["a", "b"])
-    # No level is asked for, so none can be out of reach.
-    return CountsResult(float(values[0]), judge(values, alpha=0).pvalue, pvalues, support, counts)
+    return CountsResult(float(values[0]), pvalue_among(values), pvalues, support, counts)

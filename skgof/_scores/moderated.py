@@ -1,5 +1,7 @@
 """The F test with variances shrunk to a common prior (Smyth 2004)."""
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,9 @@ from skgof._study.arithmetic.columns import Columns
 from skgof._study.arithmetic.gaps import Strips
 from skgof._study.design import Design
 from skgof._study.target import LINEAR_KINDS
+
+#: A prior that real features inflate this little may be fitted again to each permutation.
+_HARMLESS_INFLATION = 1.01
 
 
 class _Shrunk(NamedTuple):
@@ -43,18 +48,22 @@ def moderated_test(summary: Partitionable) -> FeatureTests:
     informative = tested & np.isfinite(part.ratio)
     if np.count_nonzero(informative) < 2:
         return f_test(part)
-    shrunk = _shrink(part.residual, part.df_residual, part.unit, tested, informative)
+    prior = _fit_prior(part.residual, part.df_residual, part.unit, informative)
+    shrunk = _shrink(part.residual, part.df_residual, part.unit, tested, prior)
     with np.errstate(all="ignore"):
         ratio = np.where(tested, part.explained / shrunk.residual, 0)
     return f_tests(ratio, part.df_explained, shrunk.df, tested)
 
 
-def _shrink(residual: Array, df: Array, unit: Array, tested: Array, informative: Array) -> _Shrunk:
+def _fit_prior(residual: Array, df: Array, unit: Array, informative: Array) -> _Prior:
     """Fit a prior along the last axis, to the residual squares that are `informative`."""
-    df = np.maximum(df, 1).astype(int)
     log_squares = np.log(np.where(informative, residual, 1))
     log_squares += 2 * np.log(unit)
-    prior = _variance_prior(log_squares, df, informative)
+    return _variance_prior(log_squares, np.maximum(df, 1).astype(int), informative)
+
+
+def _shrink(residual: Array, df: Array, unit: Array, tested: Array, prior: _Prior) -> _Shrunk:
+    df = np.maximum(df, 1).astype(int)
     pooled_df = df + prior.df
     usable_df = np.minimum(pooled_df, _weighted_sums(tested, df))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -89,15 +98,17 @@ def _variance_prior(log_squares: Array, df: Array, informative: Array) -> _Prior
     return _Prior(np.where(count > 1, 2 * half, 0), mean + special.digamma(half) - np.log(half))
 
 
-def _log_p(split: Split, level: float) -> Array:
-    """Return a row of log p-values for each target."""
+def _log_p(split: Split, level: float, prior: _Prior | None) -> Array:
+    """Return a row of log p-values for each target, under its own prior unless one is given."""
     residual, df1, df2 = split.residual.T, split.df_explained.T, split.df_residual.T
     tested = (split.total.T > 0) & (df1 > 0) & (df2 > 0)
-    shrunk = _shrink(residual, df2, split.unit.T, tested, tested & (residual > 0))
+    if prior is None:
+        prior = _fit_prior(residual, df2, split.unit.T, tested & (residual > 0))
+    shrunk = _shrink(residual, df2, split.unit.T, tested, prior)
     return f_log_p(split.explained.T, shrunk.residual, np.where(tested, df1, 0), shrunk.df, level)
 
 
-def _permute(X: Matrix, design: Design, columns: Columns) -> BatchLogP:
+def _permute(X: Matrix, design: Design, columns: Columns, prior: _Prior | None = None) -> BatchLogP:
     """Take the sums of squares of all orders together, and then fit the prior of each."""
     strips, step = Strips(X, design.nuisance, columns), max(TILE // X.shape[1], 1)
 
@@ -106,10 +117,31 @@ def _permute(X: Matrix, design: Design, columns: Columns) -> BatchLogP:
         rows = np.empty((len(orders), X.shape[1]))
         for start in range(0, len(orders), step):
             some = slice(start, start + step)
-            rows[some] = _log_p(split.of_targets(some), level)
+            rows[some] = _log_p(split.of_targets(some), level, prior)
         return rows
 
     return log_p
+
+
+def _with_observed_prior(summary: Partitionable) -> Score:
+    """Return the score whose permutations keep the prior of the observed target.
+
+    Under a permutation the real features seem to vary more. A prior fitted there would make
+    the null features look quieter than they are under the observed target.
+    """
+    part = summary.partition()
+    informative = part.tested & np.isfinite(part.ratio)
+    if np.count_nonzero(informative) < 2:
+        return MODERATED
+    prior = _fit_prior(part.residual, part.df_residual, part.unit, informative)
+    whole = part.residual + part.explained, part.df_residual + part.df_explained
+    variances = []
+    for each in prior, _fit_prior(*whole, part.unit, informative):
+        shrunk = _shrink(part.residual, part.df_residual, part.unit, part.tested, each)
+        variances.append(shrunk.residual[informative] / shrunk.df[informative])
+    if np.median(variances[1] / variances[0]) < _HARMLESS_INFLATION:
+        return MODERATED
+    return replace(MODERATED, permute=partial(_permute, prior=prior))
 
 
 MODERATED = Score(
@@ -123,4 +155,5 @@ MODERATED = Score(
     streams=True,
     summarizes_apart=True,
     permute=_permute,
+    apart_given=_with_observed_prior,
 )

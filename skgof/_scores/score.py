@@ -66,6 +66,9 @@ class Score:
     #: Takes what `summarize` does, and returns a way to test many orders at once where
     #: `r2_scale` does not apply; or None, for a loop.
     permute: Callable[[Any, Design, Columns], BatchLogP | None] | None = None
+    #: For a score that lets all columns inform each test: takes the observed summary, and
+    #: returns a score whose permutations hold that shared part fixed.
+    apart_given: "Callable[[Any], Score] | None" = None
     #: The score that takes over when ``y`` turns out to be survival times.
     for_survival: "Score | None" = None
 
@@ -74,6 +77,11 @@ class Score:
         if target.kind == "survival" and self.for_survival is not None:
             return self.for_survival
         return self
+
+    @property
+    def pools(self) -> bool:
+        """Whether its test of the classes' means can be made on sums of their rows."""
+        return self.linear and self.tests_apart and "classes" in self.targets
 
     def design(self, study: Study) -> Design:
         """Build the study's design, and check that this score can honour it."""

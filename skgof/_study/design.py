@@ -1,6 +1,6 @@
 """The design of a study: what is tested, what is adjusted for, and what may be permuted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,8 +34,14 @@ class Design:
     cells: Array | None = None
     #: Whether there are covariates or paired subjects to adjust for.
     adjusted: bool = False
-    #: Whether a covariate is adjusted for by a slope, not by levels.
-    sloped: bool = False
+    #: The covariates that enter by a slope, a row each.
+    slopes: Array = field(default_factory=lambda: np.empty((0, 0)))
+    #: Whether the shuffles keep every covariate as it is, so that no model of them matters.
+    exactly_adjusted: bool = True
+    #: The shuffles as they were before `respect_row_counts` narrowed them, if it did.
+    free_shuffles: Shuffles | None = None
+    #: The study without its X, if rows are averaged.
+    source: Study | None = None
     #: How the `response` measures a numeric target.
     units: Units | None = None
     #: Replaces the target's own `effect` in a permuted design.
@@ -52,6 +58,15 @@ class Design:
     def one_way(self) -> bool:
         """Whether the model is a mean per class or a line, with nothing to adjust for."""
         return self.target.one_column and not self.adjusted
+
+    @property
+    def sloped(self) -> bool:
+        """Whether a covariate with more than two values is adjusted for by a slope."""
+        return len(_two_valued(self.slopes)) < len(self.slopes)
+
+    def without_size_classes(self) -> "Design":
+        """Undo `respect_row_counts`."""
+        return replace(self, shuffles=self.free_shuffles or self.shuffles, free_shuffles=None)
 
     @cached_property
     def hazards(self) -> Hazards:
@@ -148,6 +163,7 @@ def make_design(study: Study) -> Design:
         Shuffles(np.zeros(n, int)),
         cells=rows.cells,
         units=units,
+        source=None if rows.cells is None else replace(study, X=None),
     )
     if study.covariates or rows.paired is not None:
         design = _adjust(design, study.covariates, rows)
@@ -192,14 +208,21 @@ def _adjust(design: Design, covariates: tuple[Variable, ...], rows: _Rows) -> De
         # Each combination of levels has a baseline hazard of its own.
         factors = [_crossed(factors)]
         design = replace(design, shuffles=Shuffles(factors[0]))
-    two_valued = [row == row.max() for row in slopes if len(np.unique(row)) <= 2]
+    levels = factors + _two_valued(slopes)
+    shuffles = _shuffles(design, rows.paired, levels)
+    kept_as_they_are = (constant_within(row, shuffles.strata) for row in [*factors, *slopes])
     return replace(
         design,
         nuisance=Nuisance.spanning(factors, slopes),
-        shuffles=_shuffles(design, rows.paired, factors + two_valued),
+        shuffles=shuffles,
         adjusted=True,
-        sloped=len(two_valued) < len(slopes),
+        slopes=slopes,
+        exactly_adjusted=all(kept_as_they_are),
     )
+
+
+def _two_valued(slopes: Array) -> list[Array]:
+    return [row == row.max() for row in slopes if len(np.unique(row)) <= 2]
 
 
 def _shuffles(design: Design, paired: Array | None, factors: list[Array]) -> Shuffles:
@@ -243,7 +266,8 @@ def respect_row_counts(design: Design) -> Design:
     if inflation < _HARMLESS_INFLATION:
         return design
     size_class = np.round(np.log(counts) / np.log(1.5)).astype(int)
-    return replace(design, shuffles=Shuffles(_crossed([design.shuffles.strata, size_class])))
+    narrowed = Shuffles(_crossed([design.shuffles.strata, size_class]))
+    return replace(design, shuffles=narrowed, free_shuffles=design.shuffles)
 
 
 def check_testable(design: Design, study: Study) -> None:

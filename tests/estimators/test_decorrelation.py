@@ -119,6 +119,7 @@ def test_false_alarms_stay_at_the_level(kind):
     slow.assert_rate([joint.fit(X, y, **design).reject_ for X, y, design in studies], 0.05)
 
 
+@pytest.mark.filterwarnings("ignore:Correlated features")
 def test_it_finds_and_names_what_shared_factors_hide():
     rng, y, found = np.random.default_rng(0), np.arange(60) % 2, []
     for _ in range(10):

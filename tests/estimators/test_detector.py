@@ -123,6 +123,7 @@ def test_the_result_ignores_n_jobs(capsys):
 @pytest.mark.parametrize(
     "kind", ["correlated", "batch", "age", "repeated", "paired", "longitudinal", "uneven"]
 )
+@pytest.mark.filterwarnings("ignore:Correlated features")
 def test_false_alarms_stay_at_the_level(kind):
     rng = np.random.default_rng(0)
     detector = CsCsHMDetector(n_permutations=39, random_state=rng)
@@ -165,6 +166,7 @@ def test_bad_input(options, data, message):
 
 
 @pytest.mark.parametrize("statistic", ["cscshm", "hc+", "hc*", "berk-jones"])
+@pytest.mark.filterwarnings("ignore:Correlated features")
 def test_permutations_across_many_strips_of_columns(statistic):
     X, y = make_rare_weak_classification(20, 17_000, correlation=0.3, random_state=0)
     X[:, 4000::7] = X[:, 4000::7] * 1e-250 + 1e-244

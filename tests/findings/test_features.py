@@ -13,7 +13,6 @@ from scipy import sparse, stats
 from sklearn.feature_selection import SelectKBest, f_classif
 
 from skgof import SparseSignalSelector, screen_features, screen_pvalues, screen_sets
-from skgof._inference.permutation import driver
 from skgof._inference.permutation.adjustment import StepDown
 from skgof._inference.permutation.driver import Permutations, PermutedKeys
 from skgof._inference.permutation.orders import Shuffles
@@ -55,7 +54,7 @@ def test_error_rates_with_few_permutations(discrete, n_real):
         X = 2.0 * (X > 0) if discrete else X
         stream = Shuffles(np.zeros(20, int)), Permutations(9, rng)
         keys = PermutedKeys(lambda orders, level, X=X: [-np.abs(y[orders.rows] @ X)])
-        allowances, pvalue_fwer = calibrate(keys, np.ones(40, bool), *stream, 0.2)
+        allowances, pvalue_fwer, _ = calibrate(keys, np.ones(40, bool), *stream, 0.2)
         bound_errors += np.any(np.sort(allowances[n_real:]) < np.arange(1, 41 - n_real))
         family_errors += pvalue_fwer[n_real:].min() <= 0.2
     low, high = stats.binom.interval(0.99, runs, 0.2)
@@ -193,11 +192,9 @@ def test_constant_features_are_untested():
     assert nothing.true_discoveries() == nothing.select().sum() == 0
 
 
-def test_results_depend_on_neither_workers_nor_rounds(monkeypatch):
+def test_results_depend_on_no_backend_or_worker_count():
     options = {"n_permutations": 300, "random_state": 0}
     expected = screen_features(COUNTS, Y, **options)
-    monkeypatch.setattr(driver, "SLAB", 1)
-    monkeypatch.setattr(driver, "_FEWEST_TASKS", 2)
     with joblib.parallel_config(backend="multiprocessing"):
         assert_same(screen_features(COUNTS, Y, n_jobs=2, **options), expected)
 

@@ -15,7 +15,7 @@ from skgof import screen_sets, sparse_signal_test
 from skgof._inference.permutation.driver import Permutations, PermutedKeys
 from skgof._inference.permutation.orders import Shuffles
 from skgof._inference.pvalues.scales import SCALES
-from skgof._screening.findings import of_sets as screening
+from skgof._screening.findings import set_views
 from skgof._screening.findings.set_statistics import SetEvidence, SetFamily, by_size
 from skgof._screening.findings.set_tests import SetMeasure, permute_sets
 
@@ -74,7 +74,10 @@ def test_error_rates_with_more_draws_and_real_sets():
         keys = PermutedKeys(lambda orders, _, Z=Z: [-np.abs(y[orders.rows] @ Z) / 3], SCALES["z"])
 
         def measure(places, keys=keys):
-            return SetMeasure([keys], SetEvidence(by_size([members[k] for k in places], family)))
+            evidence = SetEvidence(by_size([members[k] for k in places], family))
+            return SetMeasure(
+                [lambda orders: evidence(*keys.keys(orders, 1), keys.scale)], keys.task
+            )
 
         draws = Shuffles(np.zeros(40, int)), Permutations(39, rng)
         tests = permute_sets(measure, 20, *draws, 350)
@@ -111,7 +114,7 @@ def test_more_draws_go_to_the_sets_that_need_them(monkeypatch):
     stopped = table[table["n_permutations"] < 1999]
     assert (stopped["pvalue"] * (stopped["n_permutations"] + 1) > 20).all()
     assert table.loc["rare", "pvalue"] == 1 / 2000
-    monkeypatch.setattr(screening, "_WORTH_A_COPY", 0)
+    monkeypatch.setattr(set_views, "_WORTH_A_COPY", 0)
     pd.testing.assert_frame_equal(screen_sets(X, Y, SETS, max_permutations=1999, **QUICK), table)
 
 

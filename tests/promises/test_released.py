@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 from tests.promises import cases, cases_5020bca
+from tests.promises.corrected import CORRECTED
 
 # Some cases are ambiguous on purpose, and a release may add warnings.
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -36,12 +37,14 @@ def _recorded(kind):
 FITS, CALLS = _recorded("fits"), _recorded("calls")
 
 
-def assert_as_released(found, release, name):
+def assert_as_released(found, release, name, but=()):
     # The limit law is good to 1e-4, and its last digits depend on the version of SciPy.
     # The conditional ranking works in single precision, where processors round differently.
     rough = name == "fit asymptotic" or "conditional" in name
     rtol, atol = (1e-4, 1e-7) if rough else (1e-6, 1e-9)
     for key, expected in RECORDS[release]["results"][name].items():
+        if key.startswith(but):
+            continue
         if expected.dtype.kind == "f":
             assert_allclose(found[key], expected, rtol=rtol, atol=atol, err_msg=key)
         else:
@@ -70,7 +73,13 @@ def test_functions_and_their_pickled_results(release, name):
     if name in RECORDS[release]["pickles"]:
         stored = pickle.loads(RECORDS[release]["pickles"][name])
         assert_as_released(read(pickle.loads(pickle.dumps(stored))), release, name)
-    assert_as_released(read(CALLS[release, name]()), release, name)
+    found = read(CALLS[release, name]())
+    if (release, name) not in CORRECTED:
+        assert_as_released(found, release, name)
+        return
+    assert_as_released(found, release, name, but=CORRECTED[release, name].changed)
+    with pytest.raises(AssertionError):  # or else the case does not belong on that list
+        assert_as_released(found, release, name)
 
 
 @pytest.mark.parametrize("release", CASES)

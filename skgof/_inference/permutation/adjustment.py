@@ -54,3 +54,33 @@ class StepDown:
         adjusted = np.empty(len(counts))
         adjusted[self.weakest_first] = np.maximum.accumulate(counts[::-1])[::-1]
         return (adjusted + 1) / (n_draws + 1)
+
+
+@dataclass(frozen=True)
+class PooledDraws:
+    """False discovery rates, with the keys of all features under all draws as the null law."""
+
+    best_first: Array
+    #: In that order, the largest key that matches each observed one.
+    reach: Array
+
+    @classmethod
+    def of(cls, observed: Array) -> "PooledDraws":
+        """Prepare for the observed keys."""
+        order = np.argsort(observed)
+        return cls(order, reach_of_ties(observed)[order])
+
+    def count(self, draws: Array) -> Array:
+        """Count, for each test from the best on, the keys in `draws` that match it."""
+        return np.searchsorted(np.sort(draws, axis=None), self.reach, side="right")
+
+    def qvalues(self, counts: Array, observed: Array, n_draws: int) -> Array:
+        """Turn the summed counts into q-values, in the order of the observed keys.
+
+        The observed order counts as a draw, so none is below ``1 / (n_draws + 1)``.
+        """
+        listed = self.count(observed)
+        false_share = (counts + listed) / (n_draws + 1) / listed
+        adjusted = np.empty(len(counts))
+        adjusted[self.best_first] = np.minimum.accumulate(false_share[::-1])[::-1]
+        return np.minimum(adjusted, 1)

@@ -1,16 +1,16 @@
 """The one way in which permutations are drawn and run."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from skgof._base.checks import check_integer, check_seed, warn
-from skgof._base.memory import SLAB, Task, how_many
-from skgof._base.parallel import run_tasks
+from skgof._base.memory import Task
+from skgof._base.parallel import progress_bar, stream_tasks
 from skgof._base.types import Array, Seed
 from skgof._inference.permutation.orders import Orders, Shuffles
 from skgof._inference.permutation.verdict import Verdict, judge
@@ -21,7 +21,6 @@ from skgof._statistics.statistic import Statistic, whole_share
 Result = TypeVar("Result")
 
 MAX_PERMUTATIONS = 10**7
-_FEWEST_TASKS = 16
 
 
 class Source(Protocol):
@@ -56,6 +55,10 @@ class Permutations:
     random_state: Seed = None
     n_jobs: int | None = None
     verbose: int = 0
+    #: "auto" lets tall studies be permuted in pools of rows.
+    pool: str | bool = False
+    #: The progress bar of the whole call, while it is `running`.
+    bar: Any = None
 
     def __post_init__(self) -> None:
         if check_integer("n_permutations", self.count, 1) > MAX_PERMUTATIONS:
@@ -63,6 +66,23 @@ class Permutations:
                 f"n_permutations is limited to {MAX_PERMUTATIONS:,}; got {self.count:,}. "
                 "Lower it: 9,999 resolve a p-value of 0.001 well."
             )
+        if self.pool is not False and self.pool is not np.False_ and self.pool != "auto":
+            raise ValueError(
+                "pool must be 'auto', which pools the rows of a tall study, or False; got "
+                f"{self.pool!r}."
+            )
+
+    @contextmanager
+    def running(self, total: int) -> Iterator["Permutations"]:
+        """Yield the options with one generator and one progress bar, for about `total` draws."""
+        rng = check_seed(self.random_state)
+        with progress_bar(total, "Permutations", self.verbose) as bar:
+            yield replace(self, random_state=rng, bar=bar)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The generator, which all steps of a call share while it is `running`."""
+        return check_seed(self.random_state)
 
     def warn_if_too_few(self, alpha: float) -> None:
         """Warn if no p-value can reach `alpha`."""
@@ -82,41 +102,38 @@ class Draws:
 
     def __init__(self, source: Source, permutations: Permutations) -> None:
         self.source, self._options = source, permutations
-        self._rng = check_seed(permutations.random_state)
+        self._rng = permutations.rng
         #: The number of draws that calibrate.
         self.count = permutations.count
-        self._observed_is_next = False
 
-    def map(
-        self, function: Callable[[Any], Result], task: Task, count: int, width: int = 1
-    ) -> Iterator[Result]:
-        """Yield `function` of the next `count` draws, in batches; a result has `width` entries."""
-        size, options = task.size(self.source.size), self._options
-        sizes = (min(size, count - start) for start in range(0, count, size))
-        # Results wait until a round of tasks has ended, so wide ones need short rounds.
-        while some := list(islice(sizes, how_many(SLAB, width, _FEWEST_TASKS))):
-            yield from run_tasks(
-                function,
-                ((self._batch(each),) for each in some),
-                total=len(some),
-                label="Permutations",
-                n_jobs=options.n_jobs,
-                verbose=options.verbose,
-                prefer="threads",
-            )
-
-    def _batch(self, size: int) -> Any:
-        batch = self.source.draw(size, self._rng)
-        observed_is_next, self._observed_is_next = self._observed_is_next, False
-        return batch.led_by_identity() if observed_is_next else batch
+    def map(self, function: Callable[[Any], Result], task: Task, count: int) -> Iterator[Result]:
+        """Yield `function` of the next `count` draws, in batches."""
+        return self._run(function, task, count, observed_first=False)
 
     def after_observed(self, function: Callable[[Orders], Result], task: Task) -> list[Result]:
         """Return `function` of the observed order and `count` others, which share its batches.
 
         The observed order thus takes no pass over X of its own, and equivalent ones tie with it.
         """
-        self._observed_is_next = True
-        return list(self.map(function, task, self.count + 1))
+        return list(self._run(function, task, self.count + 1, observed_first=True))
+
+    def _run(
+        self, function: Callable[[Any], Result], task: Task, count: int, observed_first: bool
+    ) -> Iterator[Result]:
+        size, bar = task.size(self.source.size), self._options.bar
+        starts = range(0, count, size)
+
+        def batches() -> Iterator[tuple[Any]]:
+            for start in starts:
+                batch = self.source.draw(min(size, count - start), self._rng)
+                yield (batch.led_by_identity() if observed_first and start == 0 else batch,)
+
+        results = stream_tasks(function, batches(), self._options.n_jobs, prefer="threads")
+        for result, start in zip(results, starts, strict=True):
+            if bar is not None:
+                bar.total = max(bar.total, bar.n + count - start)
+                bar.update(min(size, count - start))
+            yield result
 
 
 def _statistic_parts(statistic: Statistic, permuted: PermutedKeys, orders: Orders) -> Array:
@@ -133,7 +150,6 @@ def permutation_test(
     alpha: float,
 ) -> Verdict:
     """Calibrate a statistic of the features' p-values; the observed labels count as a draw."""
-    permutations.warn_if_too_few(alpha)
     draw = partial(_statistic_parts, statistic, permuted)
     parts = Draws(shuffles, permutations).after_observed(draw, permuted.task)
     values, _ = statistic.combine(np.concatenate(parts))

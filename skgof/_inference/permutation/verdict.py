@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skgof._base.checks import warn
 from skgof._base.types import Array
 from skgof._statistics.statistic import whole_share
 
@@ -38,15 +37,11 @@ def critical_value(draws: Array, alpha: float) -> float:
     return float(with_ties(np.sort(draws))[-allowed]) if allowed else np.inf
 
 
+def pvalue_among(values: Array) -> float:
+    """Return the p-value of ``values[0]``, the observed statistic, among the draws after it."""
+    return float(1 + np.count_nonzero(with_ties(values[1:]) >= values[0])) / len(values)
+
+
 def judge(values: Array, alpha: float) -> Verdict:
     """Judge ``values[0]``, the observed statistic, among the draws that follow it."""
-    observed, draws = values[0], values[1:]
-    pvalue = (1 + np.count_nonzero(with_ties(draws) >= observed)) / len(values)
-    unbeaten = observed > 0 and observed >= values.max() * (1 - _NEAR_TIE)
-    if unbeaten and 1 / len(values) <= alpha < pvalue:
-        warn(
-            f"No permutation beats the observed y, but so many tie with it that p = {pvalue:.2g}: "
-            f"the design may be too small ever to reach alpha={alpha:g}. Add samples or groups, "
-            "or use method='exact' if the features are independent."
-        )
-    return Verdict(float(pvalue), critical_value(draws, alpha))
+    return Verdict(pvalue_among(values), critical_value(values[1:], alpha))

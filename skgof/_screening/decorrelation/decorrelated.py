@@ -9,8 +9,9 @@ from skgof._base.memory import DASK_TASK, GATHERED
 from skgof._base.types import Array
 from skgof._inference.permutation.driver import PermutedKeys
 from skgof._inference.permutation.orders import Orders
+from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.f_law import f_tests
-from skgof._scores.kernels.summaries import repeated
+from skgof._scores.kernels.summaries import FeatureTests, repeated
 from skgof._scores.linear import linear_scale
 from skgof._screening.decorrelation.standardized import (
     require_quantities,
@@ -19,7 +20,28 @@ from skgof._screening.decorrelation.standardized import (
 from skgof._screening.decorrelation.whitening import whitening
 from skgof._screening.scoring.projection import Projection
 from skgof._screening.scoring.scored import Scored
-from skgof._study.design import orthonormal
+from skgof._study.design import Design, orthonormal
+
+
+def restoring_factor(r2: Array, before: Array, least_ratio: Array, scale: Scale) -> Array:
+    """Return what lifts each row's median F statistic back to chance, or to where it was if lower.
+
+    Signal makes the target one of the factors. Whitening then shrinks the correlations
+    of all features, and a cut would stop too early. The order is not affected.
+    """
+    if r2.size == 0:
+        return np.ones(r2.shape[:-1])
+    found = np.median(r2, axis=-1)
+    wanted = np.minimum(np.median(before, axis=-1), -scale.key_at(0.5))
+    factor = np.clip(divide(wanted / (1 - wanted) * (1 - found), found), 1, 1 / least_ratio)
+    return np.where(found < 1, factor, 1)
+
+
+def whitened_tests(r2: Array, factor: Array, design: Design, tested: Array) -> FeatureTests:
+    """Refer squared correlations, with their odds times `factor`, to the design's F law."""
+    with np.errstate(divide="ignore"):
+        odds = r2 / np.maximum(1 - r2, 0) * factor
+    return f_tests(odds, np.array(len(design.effect)), np.array(design.df_residual), tested)
 
 
 class Decorrelated(Scored):
@@ -37,25 +59,11 @@ class Decorrelated(Scored):
         self._squares = self.whitening.squared_lengths(Z)
         self._scale = linear_scale(self.design)
         (keys,) = self._keys(self._whitened(self.design.effect[None]))
-        with np.errstate(divide="ignore"):
-            odds = -keys / np.maximum(1 + keys, 0) * self._restoring_factor(-keys)
-        df1, df2 = np.array(len(self.design.effect)), np.array(self.design.df_residual)
-        self.tests = f_tests(odds, df1, df2, scored.tests.tested)
-
-    def _restoring_factor(self, r2: Array) -> float:
-        """Return what lifts the median F statistic back to chance, or to where it was if lower.
-
-        Signal makes the target one of the factors. Whitening then shrinks the correlations
-        of all features, and a cut would stop too early. The order is not affected.
-        """
         varies = self._squares > 0
-        found = np.median(r2[varies]) if varies.any() else 0
-        if not 0 < found < 1:
-            return 1.0
-        before = (self._Z.products(self.design.effect) ** 2).sum(axis=0)
-        wanted = min(np.median(before[varies]), -self._scale.key_at(0.5))
-        most = 1 / self.whitening.ratios.min(initial=1)
-        return float(np.clip(wanted / (1 - wanted) * (1 - found) / found, 1, most))
+        before = (Z.products(self.design.effect) ** 2).sum(axis=0)
+        least_ratio = self.whitening.ratios.min(initial=1)
+        factor = restoring_factor(-keys[varies], before[varies], least_ratio, self._scale)
+        self.tests = whitened_tests(-keys, factor, self.design, scored.tests.tested)
 
     def _whitened(self, effects: Array) -> Array:
         """Return rows whose products with a feature are those of the whitened pair."""

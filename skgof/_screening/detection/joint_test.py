@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skgof._base.memory import EFFECTS
 from skgof._base.types import Array
 from skgof._inference.permutation.combination import draw_pvalues, smallest_pvalue
 from skgof._inference.permutation.driver import Draws, Permutations, PermutedKeys
@@ -13,7 +14,8 @@ from skgof._inference.permutation.orders import Orders
 from skgof._inference.permutation.verdict import Verdict, judge
 from skgof._inference.pvalues.tails import read_tail
 from skgof._inference.selection import Rule
-from skgof._screening.decorrelation.decorrelated import Decorrelated
+from skgof._screening.alike.spreads import ToWhiten
+from skgof._screening.decorrelation.decorrelated import Decorrelated, decorrelated
 from skgof._screening.scoring.scored import Scored
 from skgof._statistics.statistic import Statistic
 
@@ -80,7 +82,8 @@ def _draw(
     statistic: Statistic,
     marginal: PermutedKeys,
     whitened: PermutedKeys,
-    decorrelated: Decorrelated,
+    view: Decorrelated,
+    source: ToWhiten,
     orders: Orders,
 ) -> _Measured:
     level = max(statistic.needs.level or 1, _SUMMED_LEVEL)
@@ -88,10 +91,15 @@ def _draw(
     for keys in marginal.keys(orders, level):
         smallest.append(np.minimum(keys.min(axis=1), marginal.scale.cutoff(level)))
         marginal_parts.append(statistic.parts(read_tail(statistic, keys, marginal.scale)))
-    for keys in whitened.keys(orders, level):
+    for keys in whitened.keys(source.draws(orders), level):
         sums.append(_sum_of_sixth_powers(keys, whitened.scale.cutoff(_SUMMED_LEVEL)))
         decorrelated_parts.append(statistic.parts(read_tail(statistic, keys, whitened.scale)))
-    shared = decorrelated.whitening.shared_variance(decorrelated.design.effects(orders))
+    shared = np.zeros(len(orders))
+    if not source.flipped:  # else the factors would show the classes' spreads, and so abstain
+        batches = orders.batches(EFFECTS.batch_size(view.X, view.design.effect.nbytes))
+        shared = np.concatenate(
+            [view.whitening.shared_variance(view.design.effects(b)) for b in batches]
+        )
     return _Measured(
         np.concatenate(marginal_parts),
         np.concatenate(smallest),
@@ -103,15 +111,14 @@ def _draw(
 
 def joint_test(
     scored: Scored,
-    decorrelated: Decorrelated,
+    source: ToWhiten,
     statistic: Statistic,
     permutations: Permutations,
     alpha: float,
 ) -> JointResult:
     """Run all `MEMBERS` on the same orders, and calibrate their smallest weighted p-value."""
-    permutations.warn_if_too_few(alpha)
-    marginal = scored.permuted()
-    draw = partial(_draw, statistic, marginal, decorrelated.permuted(), decorrelated)
+    marginal, view = scored.permuted(), decorrelated(source.scored)
+    draw = partial(_draw, statistic, marginal, view.permuted(), view, source)
     batches = Draws(scored.design.shuffles, permutations).after_observed(draw, marginal.task)
     draws = _Measured(*map(np.concatenate, zip(*batches, strict=True)))
     by_name = {
@@ -126,10 +133,10 @@ def joint_test(
     joint, own = smallest_pvalue(values, weights), draw_pvalues(values)[0]
     verdict = judge(joint, alpha)
     pvalues = {member.name: float(p) for member, p in zip(MEMBERS, own, strict=True)}
-    evidence = Evidence(pvalues, None, np.empty(0, int), decorrelated.tests.log_p)
+    evidence = Evidence(pvalues, None, np.empty(0, int), view.tests.log_p)
     if verdict.pvalue <= alpha:
         best = MEMBERS[int(own.argmin())]
-        leading = _leading(decorrelated if best.decorrelated else scored, statistic.interval[1])
+        leading = _leading(view if best.decorrelated else scored, statistic.interval[1])
         evidence = replace(evidence, detected_by=best.name, leading_features=leading)
     return JointResult(float(joint[0]), verdict, evidence)
 

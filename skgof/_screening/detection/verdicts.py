@@ -7,11 +7,17 @@ import numpy as np
 from skgof._base.types import Array
 from skgof._inference.detection import critical_values, evaluate_sets, set_pvalues
 from skgof._inference.permutation.driver import Permutations, permutation_test
+from skgof._inference.permutation.verdict import Verdict
 from skgof._inference.pvalues.checked import PValues
 from skgof._null.catalog import Family
-from skgof._screening.decorrelation.decorrelated import decorrelated
+from skgof._screening.alike.cautions import warn_if_blind
+from skgof._screening.alike.remedies import permutable
+from skgof._screening.alike.spreads import to_whiten
+from skgof._screening.decorrelation.standardized import require_quantities
 from skgof._screening.detection.joint_test import MEMBERS, Evidence, joint_test
 from skgof._screening.scoring.scored import Scored
+
+_PERMUTING = ("auto", "permutation")
 
 
 @dataclass(frozen=True)
@@ -44,43 +50,53 @@ def detect_in_study(
     scored: Scored, family: Family, method: str, alpha: float, permutations: Permutations
 ) -> Detection:
     """Test the p-values of a study's features, by default against permutations."""
-    method = "permutation" if method == "auto" else method
-    sets = scored.tests.as_pvalues()
-    n = int(sets.n[0])
-    if n == 0:  # every feature is constant
-        return Detection(method, sets.n, np.zeros(1), np.ones(1), np.full(1, np.inf))
-    if method != "permutation":
-        return detect_in_sets(sets, family, method, alpha)
-    statistic, _ = evaluate_sets(family, sets)
-    verdict = permutation_test(
-        family.sides(n)["greater"], scored.permuted(), scored.design.shuffles, permutations, alpha
-    )
-    return Detection(
-        method, sets.n, statistic, np.array([verdict.pvalue]), np.array([verdict.critical_value])
-    )
+    if method not in _PERMUTING:
+        if not scored.tests.tested.any():
+            return _nothing_tested(method)
+        return detect_in_sets(scored.tests.as_pvalues(), family, method, alpha)
+    permutations.warn_if_too_few(alpha)
+    with permutations.running(permutations.count + 1) as running:
+        alike = permutable(scored, running, alpha).scored
+        sets = alike.tests.as_pvalues()
+        if sets.n[0] == 0:
+            return _nothing_tested("permutation")
+        statistic = family.sides(int(sets.n[0]))["greater"]
+        verdict = permutation_test(
+            statistic, alike.permuted(), alike.design.shuffles, running, alpha
+        )
+    if verdict.pvalue > alpha:
+        warn_if_blind(alike)
+    return _permuted(sets.n, evaluate_sets(family, sets)[0][0], verdict)
 
 
 def detect_decorrelated(
     scored: Scored, family: Family, method: str, alpha: float, permutations: Permutations
 ) -> Detection:
     """Test the features both as they are and decorrelated."""
-    if method not in ("auto", "permutation"):
+    if method not in _PERMUTING:
         raise ValueError(
             f"method={method!r} assumes independent features, and decorrelation is calibrated "
             "only by permutation. Use method='auto'."
         )
-    whitened, n = decorrelated(scored), int(np.count_nonzero(scored.tests.tested))
-    if n == 0:
-        pvalues = {member.name: 1.0 for member in MEMBERS}
-        evidence = Evidence(pvalues, None, np.empty(0, int), whitened.tests.log_p)
-        nothing = detect_in_study(scored, family, method, alpha, permutations)
-        return replace(nothing, evidence=evidence)
-    result = joint_test(scored, whitened, family.sides(n)["greater"], permutations, alpha)
-    return Detection(
-        method="permutation",
-        n_tests=np.array([n]),
-        statistic=np.array([result.statistic]),
-        pvalue=np.array([result.verdict.pvalue]),
-        critical_value=np.array([result.verdict.critical_value]),
-        evidence=result.evidence,
-    )
+    require_quantities(scored, "decorrelate=True")
+    permutations.warn_if_too_few(alpha)
+    with permutations.running(permutations.count + 1) as running:
+        alike = permutable(scored, running, alpha, filled=True).scored
+        n = int(np.count_nonzero(alike.tests.tested))
+        if n == 0:
+            pvalues = {member.name: 1.0 for member in MEMBERS}
+            evidence = Evidence(pvalues, None, np.empty(0, int), alike.tests.log_p)
+            return replace(_nothing_tested("permutation"), evidence=evidence)
+        result = joint_test(alike, to_whiten(alike), family.sides(n)["greater"], running, alpha)
+    detection = _permuted(np.array([n]), result.statistic, result.verdict)
+    return replace(detection, evidence=result.evidence)
+
+
+def _nothing_tested(method: str) -> Detection:
+    """Return the result where every feature is constant."""
+    return Detection(method, np.zeros(1, int), np.zeros(1), np.ones(1), np.full(1, np.inf))
+
+
+def _permuted(n_tests: Array, statistic: float, verdict: Verdict) -> Detection:
+    pvalue, critical_value = np.array([verdict.pvalue]), np.array([verdict.critical_value])
+    return Detection("permutation", n_tests, np.array([statistic]), pvalue, critical_value)

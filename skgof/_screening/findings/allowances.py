@@ -26,9 +26,15 @@ _RANGE_END = 0.5
 
 
 def bounds_along(allowances: Array) -> Array:
-    """Return the bound for each head of a list whose allowances do not fall."""
-    surplus = np.arange(1, len(allowances) + 1) - allowances
-    return np.maximum.accumulate(np.maximum(surplus, 0)).astype(int)
+    """Return the bound for each head of a list; the cost grows with the allowances out of order."""
+    in_order = np.maximum.accumulate(allowances)
+    surplus = np.maximum(np.arange(1, len(allowances) + 1) - in_order, 0)
+    late = allowances < in_order
+    if late.any():
+        overtaken = (allowances >= allowances[late].min()) & (allowances < in_order[late].max())
+        for allowance in np.unique(allowances[overtaken]):
+            np.maximum(surplus, np.cumsum(allowances <= allowance) - allowance, out=surplus)
+    return np.maximum.accumulate(surplus).astype(int)
 
 
 def least_real(allowances: Array) -> int:

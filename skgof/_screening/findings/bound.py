@@ -34,8 +34,7 @@ class Bound:
     def curve(self) -> pd.DataFrame:
         """Return the bound for each top list that splits no ties."""
         log_p = self.log_p[self.order]
-        # Among p-values that tie up to rounding, the allowances may be out of order.
-        real = bounds_along(np.maximum.accumulate(self.allowances[self.order]))
+        real = bounds_along(self.allowances[self.order])
         _, last_of_ties = rank_log_pvalues(log_p).head(len(log_p))
         size = np.flatnonzero(last_of_ties) + 1
         columns = {

@@ -1,4 +1,4 @@
-"""Guarantees for single features from permutations: a boundary, and family-wise p-values.
+"""Guarantees for single features from permutations: a boundary, and adjusted p-values.
 
 Some permutations give the boundary its shape, which follows the correlation of the features.
 Others set its height, so that a share ``alpha`` of them cross it.
@@ -10,16 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.checks import warn
 from skgof._base.types import Array
-from skgof._inference.permutation.adjustment import StepDown
+from skgof._inference.permutation.adjustment import PooledDraws, StepDown
 from skgof._inference.permutation.driver import Draws, Permutations, PermutedKeys
 from skgof._inference.permutation.orders import Orders, Shuffles
 from skgof._inference.permutation.tail_scale import TailScale, count_to_learn
-from skgof._inference.permutation.verdict import critical_value, reach_of_ties, with_ties
+from skgof._inference.permutation.verdict import critical_value, reach_of_ties
 from skgof._inference.pvalues.scales import Scale
 from skgof._screening.findings.allowances import SMALLEST_LOG_P
-from skgof._statistics.statistic import whole_share
 
 #: Each bounded rank is at most this many times the one before, or else the next.
 _RANK_STEP = 1.03
@@ -29,8 +27,6 @@ _FIRST_SHARE, _HEAD_SHARE, _REST_SHARE = 0.3, 0.6, 0.1
 _HEAD = 0.1
 #: The least spread of a rank's log p-value, as a share of that under independence.
 _LEAST_SPREAD = 0.1
-#: Fewer draws than this may tie with the observed order by chance.
-_TELLING_TIES = 5
 
 
 class Guarantees(NamedTuple):
@@ -38,6 +34,7 @@ class Guarantees(NamedTuple):
 
     allowances: Array
     pvalue_fwer: Array
+    qvalue: Array
 
 
 def bounded_ranks(n_tests: int) -> Array:
@@ -79,6 +76,7 @@ class _Tally(NamedTuple):
     #: For each draw, the height of the lowest boundary that it does not cross.
     heights: Array
     step_down_counts: Array
+    pooled_counts: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,17 +85,19 @@ class _Calibration:
     ranks: Array
     shape: TailScale
     step_down: StepDown
+    pooled: PooledDraws
 
     def heights(self, keys: Array) -> Array:
         evidence = _evidence_at(self.ranks, keys, self.permuted.scale)
         return self.shape.standardize(evidence).max(axis=1)
 
     def tally(self, orders: Orders) -> _Tally:
-        heights, counts = [], np.zeros(len(self.step_down.reach), np.int32)
+        heights, (counts, pooled) = [], np.zeros((2, len(self.step_down.reach)), int)
         for keys in self.permuted.keys(orders, 1):
             heights.append(self.heights(keys))
             counts += self.step_down.count(keys)
-        return _Tally(np.concatenate(heights), counts)
+            pooled += self.pooled.count(keys)
+        return _Tally(np.concatenate(heights), counts, pooled)
 
 
 def calibrate(
@@ -110,7 +110,7 @@ def calibrate(
     """Return the guarantees for the features whose keys `permuted` gives."""
     width, n_tests = len(tested), int(np.count_nonzero(tested))
     if n_tests == 0:
-        return Guarantees(np.full(width, np.inf), np.ones(width))
+        return Guarantees(np.full(width, np.inf), np.ones(width), np.ones(width))
     # The observed keys go through the arithmetic of the draws, so that equal ones tie.
     observed = np.array(next(iter(permuted.keys(shuffles.identity(), 1)))[0])
     draws, ranks = Draws(shuffles, permutations), bounded_ranks(n_tests)
@@ -118,12 +118,15 @@ def calibrate(
     examples = np.vstack(list(draws.map(read_ranks, permuted.task, count_to_learn(draws.count))))
     shape = learn_shape(examples, ranks, n_tests)
 
-    calibration = _Calibration(permuted, ranks, shape, StepDown.of(observed))
-    heights, counts = [], np.zeros(width, int)
-    for tally in draws.map(calibration.tally, permuted.task, draws.count, width):
+    calibration = _Calibration(
+        permuted, ranks, shape, StepDown.of(observed), PooledDraws.of(observed)
+    )
+    heights, (counts, pooled) = [], np.zeros((2, width), int)
+    for tally in draws.map(calibration.tally, permuted.task, draws.count):
         heights.append(tally.heights)
         counts += tally.step_down_counts
-    height = _critical_height(np.concatenate(heights), calibration.heights(observed[None]), alpha)
+        pooled += tally.pooled_counts
+    height = critical_value(np.concatenate(heights), alpha)
 
     # What bounds a rank bounds all later ones too.
     boundary = np.minimum.accumulate(shape.value_at(height))
@@ -132,18 +135,9 @@ def calibrate(
     first_crossed = np.searchsorted(-boundary, -evidence, side="right")
     allowances = np.append(ranks - 1, np.inf)[first_crossed]
     pvalue_fwer = calibration.step_down.pvalues(counts, draws.count)
-    return Guarantees(np.where(tested, allowances, np.inf), np.where(tested, pvalue_fwer, 1))
-
-
-def _critical_height(heights: Array, observed: Array, alpha: float) -> float:
-    """Return the critical value of the heights, with a warning if ties put it out of reach."""
-    critical, allowed = critical_value(heights, alpha), whole_share(alpha, len(heights) + 1)
-    unbeaten = with_ties(observed)[0] >= heights.max()
-    mostly_ties = allowed >= _TELLING_TIES and critical >= heights.max()
-    if unbeaten and mostly_ties and observed[0] <= critical:
-        warn(
-            "No permutation beats the observed y, but so many tie with it that nothing can be "
-            f"found at alpha={alpha:g}: the design is too small. Add samples or groups, or "
-            "pass the p-values to screen_pvalues, which trusts their law."
-        )
-    return critical
+    qvalue = calibration.pooled.qvalues(pooled, observed, draws.count)
+    return Guarantees(
+        np.where(tested, allowances, np.inf),
+        np.where(tested, pvalue_fwer, 1),
+        np.where(tested, qvalue, 1),
+    )

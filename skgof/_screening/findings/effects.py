@@ -1,5 +1,6 @@
 """How large each feature's link to the target is, in the feature's own units."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from skgof._scores.kernels.regression import residuals
 from skgof._scores.score import Score
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.averaging import cell_means
-from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles, dense_tiles
+from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles
 from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, indicators
 from skgof._study.arithmetic.sums import quick_sums
 from skgof._study.arithmetic.units import Units
@@ -90,11 +91,16 @@ def effect_columns(scored: Scored) -> dict[str, Any]:
     return columns
 
 
-def marker_columns(scored: Scored, inside: Array) -> dict[str, Array]:
-    """Return the shares of non-zero values in the rows `inside` a class, and in the others."""
-    member = np.array([inside, ~inside], float)
-    shares = scored.map_columns(_nonzero_shares, member)
-    return {"nonzero_in": shares[0], "nonzero_out": shares[1]}
+def slopes_as_tested(scored: Scored) -> Array:
+    """Return the slope, on the second of two classes, of what the score compares, such as ranks."""
+    contrast = scored.design.response.values[None].astype(float)
+    return scored.map_columns(_slopes_as_read, scored.score, contrast)[0]
+
+
+def _slopes_as_read(
+    X: Matrix, columns: Columns, design: Design, score: Score, rows: Array
+) -> Array:
+    return _slopes(score.read(X, design, columns), columns, replace(design, cells=None), rows)
 
 
 def _slopes(X: Matrix, columns: Columns, design: Design, contrasts: Array) -> Array:
@@ -131,22 +137,3 @@ def _tile_slopes(tile: Tile, nuisance: Nuisance, contrasts: Array) -> Array:
         products = _without_noise(products, np.sqrt(squares), (tile.values**2).sum(axis=0))
         slopes[k] = divide(products, squares)
     return slopes
-
-
-def _nonzero_shares(X: Matrix, columns: Columns, design: Design, member: Array) -> Array:
-    """Return, for each row of `member`, the share of its samples' values that are not 0."""
-    if sparse.issparse(X):
-        gaps = np.isnan(X.data)
-        missing = member @ _with_entries(X, gaps)
-        nonzero = member @ _with_entries(X, (X.data != 0) & ~gaps)
-    else:
-        missing, nonzero = np.empty((2, len(member), X.shape[1]))
-        for indices, tile in dense_tiles(X, np.arange(X.shape[1])):
-            gaps = np.isnan(tile)
-            missing[:, indices] = member @ gaps
-            nonzero[:, indices] = member @ ((tile != 0) & ~gaps)
-    return divide(nonzero, member.sum(axis=1, keepdims=True) - missing)
-
-
-def _with_entries(X: Matrix, entries: Array) -> Matrix:
-    return type(X)((entries.astype(float), X.indices, X.indptr), X.shape)

@@ -1,43 +1,47 @@
 """A test for signal within each of many sets of a study's features."""
 
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from skgof._base.memory import SLAB, how_many
 from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import benjamini_hochberg
 from skgof._inference.permutation.driver import Permutations
-from skgof._screening.findings.set_statistics import SetEvidence, SetFamily, by_size
+from skgof._inference.permutation.tail_scale import count_to_learn
+from skgof._screening.alike.remedies import feature_by_feature, permutable
+from skgof._screening.decorrelation.standardized import require_quantities
+from skgof._screening.findings.set_statistics import SetFamily, by_size
 from skgof._screening.findings.set_tests import SetMeasure, permute_sets
+from skgof._screening.findings.set_views import WhitenedView, plain_view
 from skgof._screening.scoring.scored import Scored
 from skgof._statistics.statistic import Tail
 from skgof._study.choice.sets import NamedSets
 
-#: Sets that use less than this share of the columns are permuted on a copy of those.
-_WORTH_A_COPY = 0.5
+#: The level against which a design is judged too small, as the sets have none of their own.
+_USUAL_ALPHA = 0.05
 
 
-@dataclass(frozen=True)
 class _Sets:
     """Sets of tested columns, none empty, and the views under which they are tested."""
 
-    views: list[Scored]
-    members: list[Array]
-    family: SetFamily
+    def __init__(
+        self, scored: Scored, members: list[Array], family: SetFamily, decorrelate: bool
+    ) -> None:
+        self.scored, self.members, self.family = scored, members, family
+        self.groups = by_size(members, family)
+        self.whitened = WhitenedView(scored, members, self.groups) if decorrelate else None
 
     def measure(self, places: Array) -> SetMeasure:
         """Return the way to the evidence in some of the sets."""
-        views, members = self.views, [self.members[k] for k in places]
-        used = np.unique(np.concatenate(members))
-        # A decorrelated test, like a moderated one, depends on the other columns.
-        stand_alone = len(views) == 1 and views[0].score.tests_apart
-        if stand_alone and len(used) < _WORTH_A_COPY * views[0].tests.width:
-            views = [views[0].on_columns(used)]
-            members = [np.searchsorted(used, columns) for columns in members]
-        evidence = SetEvidence(by_size(members, self.family))
-        return SetMeasure([view.permuted() for view in views], evidence)
+        permuted, plain = plain_view(self.scored, [self.members[k] for k in places], self.family)
+        views = [plain]
+        if self.whitened is not None:
+            views.append(partial(self.whitened.evidence, places))
+        most_draws = min(permuted.task.most_draws, how_many(SLAB, len(places)))
+        return SetMeasure(views, permuted.task._replace(most_draws=most_draws))
 
 
 class _Peaks(NamedTuple):
@@ -48,10 +52,12 @@ class _Peaks(NamedTuple):
 
 
 def _peaks(sets: _Sets, best_view: Array) -> _Peaks:
-    log_p = np.array([view.tests.log_p for view in sets.views])
     peaks = _Peaks(np.empty(len(sets.members)), list(sets.members))
-    for statistic, places, members in by_size(sets.members, sets.family):
-        own = log_p[best_view[places, None], members]
+    whitened_log_p = [] if sets.whitened is None else sets.whitened.observed_log_p()
+    for k, (statistic, places, members) in enumerate(sets.groups):
+        own = sets.scored.tests.log_p[members]
+        if whitened_log_p:
+            own = np.where(best_view[places, None] == 1, whitened_log_p[k], own)
         order = np.argsort(own, axis=1, kind="stable")
         ascending = np.take_along_axis(own, order, axis=1)
         peaks.statistic[places], _ = statistic.evaluate(Tail(ascending))
@@ -63,20 +69,37 @@ def _peaks(sets: _Sets, best_view: Array) -> _Peaks:
 
 
 def screen_study_sets(
-    views: list[Scored],
+    scored: Scored,
     named: NamedSets,
     family: SetFamily,
+    decorrelate: bool,
     permutations: Permutations,
     max_permutations: int,
 ) -> pd.DataFrame:
-    """Test each set, under the plain view of the features and perhaps a decorrelated one."""
-    plain = views[0]
+    """Test each set as it is, and with `decorrelate` also whitened."""
+    if decorrelate:
+        require_quantities(scored, "decorrelate=True")
+    with permutations.running(permutations.count + count_to_learn(permutations.count)) as running:
+        alike = permutable(scored, running, _USUAL_ALPHA, filled=decorrelate).scored
+        return _table(
+            feature_by_feature(alike), named, family, decorrelate, running, max_permutations
+        )
+
+
+def _table(
+    plain: Scored,
+    named: NamedSets,
+    family: SetFamily,
+    decorrelate: bool,
+    permutations: Permutations,
+    max_permutations: int,
+) -> pd.DataFrame:
     members = [columns[plain.tests.tested[columns]] for columns in named.members]
     sizes = np.array([len(columns) for columns in members])
     filled = np.flatnonzero(sizes)
     if len(filled) == 0:
         raise ValueError("sets names only constant columns of X, so there is nothing to test.")
-    sets = _Sets(views, [members[k] for k in filled], family)
+    sets = _Sets(plain, [members[k] for k in filled], family, decorrelate)
     shuffles = plain.design.shuffles
     tests = permute_sets(sets.measure, len(filled), shuffles, permutations, max_permutations)
     peaks = _peaks(sets, tests.best_view)
@@ -100,6 +123,6 @@ def screen_study_sets(
         "n_missing": named.n_missing,
         "n_permutations": for_all_sets(tests.n_permutations, 0),
     }
-    if len(views) > 1:
+    if decorrelate:
         columns["decorrelated"] = for_all_sets(tests.best_view == 1, False)
     return pd.DataFrame(columns, index=named.names)

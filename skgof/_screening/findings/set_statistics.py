@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from functools import lru_cache
+from typing import NamedTuple, Protocol, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -114,10 +115,7 @@ class _AnyStatistic:
         statistic, parts = self._statistic, []
         for rows in _in_tiles(keys, self._members.size):
             sets = rows[:, self._members].reshape(-1, statistic.n)
-            tail = read_tail(statistic, sets, scale)
-            np.maximum(tail.log_p, SMALLEST_LOG_P, out=tail.log_p)
-            values, _ = statistic.evaluate(tail)
-            parts.append(_evidence(statistic, values, scale.p(sets.min(axis=1))))
+            parts.append(_sorted_evidence(statistic, sets, scale))
         return np.concatenate(parts).reshape(len(keys), -1)
 
 
@@ -180,6 +178,45 @@ class _WeightedExcess:
         return hits[inside], log_p[inside]
 
 
+def own_evidence(statistic: Statistic, keys: Array, scale: Scale) -> Array:
+    """Return the evidence of each member of a statistic, in rows of keys that are one set each."""
+    return np.array([_own_evidence(member, keys, scale) for member in _members(statistic)])
+
+
+def _own_evidence(statistic: Statistic, keys: Array, scale: Scale) -> Array:
+    if not _is_weighted_excess(statistic):
+        return _sorted_evidence(statistic, keys, scale)
+    keys.sort(axis=1)
+    n, end = statistic.n, statistic.interval[1]
+    # Only a p-value below its share of the ranks, and in the range, has a positive term.
+    limits = _keys_at_ranks(scale, n, end)
+    head = keys[:, : np.searchsorted(keys.min(axis=0), limits[-1], side="right")]
+    rows, places = np.nonzero(head < limits[: head.shape[1]])
+    log_u = np.maximum(scale.log_p(head[rows, places]), SMALLEST_LOG_P)
+    inverse_weight = np.exp(-statistic.log_q(log_u, log_complement(log_u)))
+    terms = (places + 1 - n * np.exp(log_u)) * inverse_weight / np.sqrt(n)
+    values, starts = np.zeros(len(keys)), np.flatnonzero(np.diff(rows, prepend=-1))
+    if len(terms):
+        values[rows[starts]] = np.maximum.reduceat(terms, starts)
+    return _evidence(statistic, values, scale.p(keys[:, 0].copy()))
+
+
+@lru_cache(maxsize=1024)
+def _keys_at_ranks(scale: Scale, n: int, end: float) -> Array:
+    return np.array(scale.key_at(np.minimum(np.arange(1, n + 1) / n, end)))  # type: ignore[arg-type]
+
+
+def _sorted_evidence(statistic: Statistic, keys: Array, scale: Scale) -> Array:
+    tail = read_tail(statistic, keys, scale)
+    np.maximum(tail.log_p, SMALLEST_LOG_P, out=tail.log_p)
+    values, _ = statistic.evaluate(tail)
+    return _evidence(statistic, values, scale.p(keys.min(axis=1)))
+
+
+def _is_weighted_excess(statistic: Statistic) -> TypeGuard[WeightedSupremum]:
+    return type(statistic) is WeightedSupremum and statistic.interval[0] == 0
+
+
 def _in_tiles(keys: Array, entries_per_row: float) -> Iterator[Array]:
     return pieces(keys, how_many(2 * TILE, entries_per_row))
 
@@ -190,9 +227,8 @@ def _parts(groups: list[SameSize]) -> list[_Part]:
     by_range: dict[float, tuple[WeightedSupremum, list[SameSize]]] = {}
     for group in groups:
         statistic = group.statistic
-        start, end = statistic.interval
-        if type(statistic) is WeightedSupremum and start == 0:
-            by_range.setdefault(end, (statistic, []))[1].append(group)
+        if _is_weighted_excess(statistic):
+            by_range.setdefault(statistic.interval[1], (statistic, []))[1].append(group)
         else:
             parts.append(_AnyStatistic(group))
     return parts + [_WeightedExcess(statistic, alike) for statistic, alike in by_range.values()]

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skgof._base.memory import SLAB, Task, how_many
 from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import StepDown
-from skgof._inference.permutation.driver import Draws, Permutations, PermutedKeys
+from skgof._inference.permutation.driver import Draws, Permutations
 from skgof._inference.permutation.orders import Orders, Shuffles
 from skgof._inference.permutation.tail_scale import TailScale, count_to_learn
 from skgof._inference.permutation.verdict import reach_of_ties
-from skgof._screening.findings.set_statistics import SetEvidence
 
 #: A set needs no more draws once this many match it: its p-value is good to about a fifth.
 _ENOUGH_MATCHES = 20
@@ -23,18 +23,15 @@ _LEAST_SPREAD = 0.05
 
 @dataclass(frozen=True, eq=False)
 class SetMeasure:
-    """The evidence in some sets, under one or more views of the features' p-values."""
+    """The evidence in some sets, under one or more views of their features."""
 
-    views: Sequence[PermutedKeys]
-    evidence: SetEvidence
+    #: Each takes orders, and returns the shape (orders, members of the statistic, sets).
+    views: Sequence[Callable[[Orders], Array]]
+    task: Task
 
     def __call__(self, orders: Orders) -> Array:
         """Return the evidence in the shape (orders, views, members of the statistic, sets)."""
-        by_view = [
-            np.concatenate([self.evidence(keys, view.scale) for keys in view.keys(orders, 1)])
-            for view in self.views
-        ]
-        return np.stack(by_view, axis=1)
+        return np.stack([view(orders) for view in self.views], axis=1)
 
 
 class SetTests(NamedTuple):
@@ -74,6 +71,21 @@ class _Judge:
         return _Tally(self._matches(keys), StepDown.of(self.observed).count(keys))
 
 
+def _learn_scale(measure: SetMeasure, draws: Draws) -> TailScale:
+    """Hold the examples once, and fit them a few sets at a time."""
+    count, filled = count_to_learn(draws.count), 0
+    for batch in draws.map(measure, measure.task, count):
+        if filled == 0:
+            examples = np.empty((count, *batch.shape[1:]))
+        examples[filled : filled + len(batch)] = batch
+        filled += len(batch)
+    step = how_many(SLAB, count)
+    starts = range(0, examples.shape[-1], step)
+    parts = [TailScale.learn(examples[..., k : k + step], _LEAST_SPREAD) for k in starts]
+    start = np.concatenate([part.start for part in parts], axis=-1)
+    return TailScale(start, np.concatenate([part.spread for part in parts], axis=-1))
+
+
 def permute_sets(
     measure_of: Callable[[Array], SetMeasure],
     n_sets: int,
@@ -87,15 +99,14 @@ def permute_sets(
     p-value there than all that go on, which keeps the p-values valid.
     """
     measure = measure_of(np.arange(n_sets))
-    draws, task = Draws(shuffles, permutations), measure.views[0].task
-    examples = np.concatenate(list(draws.map(measure, task, count_to_learn(draws.count))))
-    scale = TailScale.learn(examples, _LEAST_SPREAD)
+    draws, task = Draws(shuffles, permutations), measure.task
+    scale = _learn_scale(measure, draws)
     heights = scale.standardize(measure(shuffles.identity())[0]).max(axis=1)
     observed = -heights.max(axis=0)
 
     matches, counts = np.zeros((2, n_sets), int)
     judge = _Judge(measure, scale, observed)
-    for tally in draws.map(judge.tally, task, draws.count, 4 * n_sets):
+    for tally in draws.map(judge.tally, task, draws.count):
         matches += tally.matches
         counts += tally.step_down_counts
     pvalue_fwer = StepDown.of(observed).pvalues(counts, draws.count)
@@ -106,7 +117,7 @@ def permute_sets(
         own_scale = TailScale(scale.start[..., going_on], scale.spread[..., going_on])
         judge = _Judge(measure_of(going_on), own_scale, observed[going_on])
         more = min(_GROWTH * drawn, most_draws) - drawn
-        matches[going_on] += sum(draws.map(judge.matches, task, more, len(going_on)))
+        matches[going_on] += sum(draws.map(judge.matches, judge.measure.task, more))
         drawn += more
         n_draws[going_on] = drawn
     pvalue = (matches + 1) / (n_draws + 1)

@@ -1,15 +1,19 @@
 """From a user's arguments to a scored study."""
 
+from collections.abc import Callable
 from typing import Any
 
+from skgof._base.types import Array, Matrix
 from skgof._scores.score import Score
-from skgof._screening.scoring.on_dask import ScoredOnDask
+from skgof._screening.scoring.on_dask import ScoredOnDask, gathered, map_panels
 from skgof._screening.scoring.scored import Scored, ScoredBlocks, ScoredInMemory
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.choice.blocks import FeatureBlocks, read_blocks
 from skgof._study.containers import is_dask
-from skgof._study.design import warn_of_sites
+from skgof._study.design import Design, warn_of_sites
 from skgof._study.matrix import Table
 from skgof._study.study import Study, read_study
+from skgof._study.target import Kind
 
 #: Fewer subjects than six cannot be significant against their own permutations.
 _TOO_FEW_SUBJECTS, _MANY_ROWS = 5, 5
@@ -24,18 +28,60 @@ def read_and_score(
     feature_groups: Any = None,
 ) -> Scored:
     """Read the study that a user's arguments describe, and score it."""
-    study = read_study(table, y, score.targets, covariates, groups)
-    warn_of_sites(study, _TOO_FEW_SUBJECTS, _MANY_ROWS, "pass them as covariates instead")
+    study = read_for_score(table, y, score, covariates, groups)
     return score_study(study, score, read_blocks(feature_groups, table.columns))
+
+
+def read_for_score(
+    table: Table, y: Any, score: Score, covariates: Any, groups: Any, expected: Kind | None = None
+) -> Study:
+    """Read the study alone; see `read_target` for `expected`."""
+    study = read_study(table, y, score.targets, covariates, groups, expected)
+    warn_of_sites(study, _TOO_FEW_SUBJECTS, _MANY_ROWS, "pass them as covariates instead")
+    return study
 
 
 def score_study(study: Study, score: Score, blocks: FeatureBlocks | None = None) -> Scored:
     """Score the features of a study, or their blocks, wherever X is."""
-    design = score.design(study)
-    if not is_dask(study.X):
+    return score_design(score, study.X, score.design(study), study.columns, blocks)
+
+
+def score_design(
+    score: Score, X: Matrix, design: Design, columns: Columns, blocks: FeatureBlocks | None = None
+) -> Scored:
+    """Do the same for a design that is built already."""
+    if not is_dask(X):
         if blocks is None:
-            return ScoredInMemory(score, study.X, design, study.columns)
-        return ScoredBlocks(score, study.X, design, study.columns, blocks)
+            return ScoredInMemory(score, X, design, columns)
+        return ScoredBlocks(score, X, design, columns, blocks)
     if blocks is not None:
         raise ValueError("feature_groups needs X in memory; pass X.compute().")
-    return ScoredOnDask(score, study.X, design, study.columns)
+    return ScoredOnDask(score, X, design, columns)
+
+
+def rescored(scored: Scored, X: Matrix, design: Design) -> Scored:
+    """Score the same columns again, on other rows or against another design."""
+    return score_design(scored.score, X, design, scored.columns, scored.blocks)
+
+
+def in_memory_columns(scored: Scored, used: Array) -> Scored:
+    """Score some of the columns again, in memory wherever X is."""
+    X = gathered(scored.X[:, used])
+    return ScoredInMemory(scored.score, X, scored.design, scored.columns.take(used))
+
+
+def prepared(X: Matrix, score: Score, columns: Columns) -> Matrix:
+    """Return the values that a linear score compares, such as ranks; lazily if X is lazy."""
+    prepare = score.prepare
+    if prepare is None:
+        return X
+    if not is_dask(X):
+        return prepare(X, columns)
+    return map_panels(X, lambda panel: prepare(panel, columns[: panel.shape[1]]))
+
+
+def transformed(scored: Scored, function: Callable[..., Matrix], *arguments: Any) -> Scored:
+    """Score ``function(X, *arguments)``, which treats each column by itself, in place of X."""
+    if scored.lazy:
+        return rescored(scored, map_panels(scored.X, function, *arguments), scored.design)
+    return rescored(scored, function(scored.X, *arguments), scored.design)

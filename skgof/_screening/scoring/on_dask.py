@@ -1,17 +1,19 @@
 """Scoring a Dask array where its chunks are. Only summaries travel."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import pairwise
+from functools import partial, reduce
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from skgof._base.checks import import_extra
 from skgof._base.memory import (
     DASK_TASK,
     GATHERED,
     how_many,
+    working_bytes,
 )
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.driver import PermutedKeys
@@ -21,11 +23,14 @@ from skgof._scores.kernels.summaries import join
 from skgof._scores.score import Score
 from skgof._screening.scoring.scored import Scored, ScoredInMemory
 from skgof._study.arithmetic.columns import Columns
+from skgof._study.containers import is_dask
 from skgof._study.design import Design
 from skgof._study.matrix import read_chunk
 from skgof._study.target import Response
 
 _MERGED_AT_ONCE = 8
+#: Chunks are gathered several at a time, so that the workers read side by side.
+_GATHERS_AT_ONCE = 8
 
 
 def _dask() -> Any:
@@ -41,36 +46,75 @@ def _opaque(value: Any) -> Any:
     return _dask().delayed(value, traverse=False)
 
 
-def _merge(first: Any, *others: Any) -> Any:
-    for other in others:
-        first = first.merge(other)
-    return first
+def _on_chunk(function: Callable[..., Any], chunk: Any, *arguments: Any) -> Any:
+    return function(read_chunk(chunk), *arguments)
 
 
-def _chunk_moments(chunk: Any, response: Response, columns: Columns, pooled: bool) -> Any:
-    return read_moments(read_chunk(chunk), response, columns, pooled)
-
-
-def merged_moments(X: Matrix, response: Response, columns: Columns, pooled: bool) -> Any:
-    """Take the moments of each chunk, and merge them down each strip of columns."""
-    check_class_count(response.n_classes or 1, X.shape[1])
+def _down_the_strips(
+    X: Matrix,
+    read: Callable[[Matrix, Any, Any], Any],
+    of_rows: Callable[[slice], Any],
+    of_columns: Callable[[slice], Any],
+    merge: Callable[[Any, Any], Any],
+) -> Any:
+    """Read each chunk with what goes with its rows and columns, and merge down each strip."""
     delayed, chunks = _dask().delayed, X.to_delayed()
-    responses = {
-        i: _opaque(response.take(rows))
+    by_rows = {
+        i: _opaque(of_rows(rows))
         for i, rows in enumerate(_spans(X.chunks[0]))
         if rows.stop > rows.start
     }
-    strips = []
+    strips, read_one = [], delayed(partial(_on_chunk, read))
     for j, part in enumerate(_spans(X.chunks[1])):
         if part.stop == part.start:
             continue
-        names, read = _opaque(columns[part]), delayed(_chunk_moments)
-        level = [read(chunks[i, j], own, names, pooled) for i, own in responses.items()]
+        by_columns = _opaque(of_columns(part))
+        level = [read_one(chunks[i, j], own, by_columns) for i, own in by_rows.items()]
         while len(level) > 1:
             starts = range(0, len(level), _MERGED_AT_ONCE)
-            level = [delayed(_merge)(*level[k : k + _MERGED_AT_ONCE]) for k in starts]
+            level = [delayed(reduce)(merge, level[k : k + _MERGED_AT_ONCE]) for k in starts]
         strips += level
-    return join(_dask().compute(*strips))
+    return _dask().compute(*strips)
+
+
+def merged_moments(X: Matrix, response: Response, columns: Columns, pooled: bool) -> Any:
+    """Take the moments of each chunk, and merge them."""
+    check_class_count(response.n_classes or 1, X.shape[1])
+    read = partial(read_moments, pooled=pooled)
+    return join(_down_the_strips(X, read, response.take, columns.__getitem__, _merge))
+
+
+def _merge(first: Any, second: Any) -> Any:
+    return first.merge(second)
+
+
+def sum_over_chunks(X: Matrix, function: Callable[[Matrix, Array], Array], codes: Array) -> Array:
+    """Add up ``function(chunk, its codes)``, whose last axis runs over the columns."""
+
+    def read(chunk: Matrix, own: Array, _: None) -> Array:
+        return function(chunk, own)
+
+    strips = _down_the_strips(X, read, codes.__getitem__, lambda _: None, np.add)
+    return np.concatenate(strips, axis=-1)
+
+
+def gathered(X: Matrix) -> Matrix:
+    """Return a small part of a matrix in memory, wherever it is."""
+    return read_chunk(X.rechunk(-1).to_delayed()[0, 0].compute()) if is_dask(X) else X
+
+
+def computed_chunks(X: Matrix) -> Iterator[tuple[slice, slice, Matrix]]:
+    """Yield the rows, the columns and the values of each chunk, gathering a few at a time."""
+    places = list(product(_spans(X.chunks[0]), _spans(X.chunks[1])))
+    chunks, start, count = X.to_delayed().ravel(), 0, 1
+    while start < len(places):
+        some = slice(start, start + count)
+        values = [read_chunk(chunk) for chunk in _dask().compute(*chunks[some])]
+        for (rows, columns), chunk in zip(places[some], values, strict=True):
+            if min(chunk.shape):
+                yield rows, columns, chunk
+        start += count
+        count = how_many(_GATHERS_AT_ONCE * GATHERED.least, max(*map(working_bytes, values), 1))
 
 
 def panels_of(X: Matrix) -> Matrix:
@@ -78,8 +122,19 @@ def panels_of(X: Matrix) -> Matrix:
     return X.rechunk((-1, how_many(np.prod(X.chunksize), X.shape[0])))
 
 
-def _on_panel(function: Callable[..., Any], panel: Any, *arguments: Any) -> Any:
-    return function(read_chunk(panel), *arguments)
+def map_panels(X: Matrix, function: Callable[..., Matrix], *arguments: Any) -> Matrix:
+    """Return the lazy array of ``function(panel, *arguments)``, which has floats and X's shape."""
+
+    def apply(panel: Any) -> Matrix:
+        return as_chunk(function(read_chunk(panel), *arguments))
+
+    meta = X._meta.astype(np.result_type(X.dtype, np.float32))
+    return panels_of(X).map_blocks(apply, meta=meta)
+
+
+def as_chunk(X: Matrix) -> Matrix:
+    """Return a matrix in a format that Dask can cut and join."""
+    return sparse.csr_matrix(X) if sparse.issparse(X) else X
 
 
 def _summary(X: Matrix, columns: Columns, design: Design, score: Score) -> Any:
@@ -118,7 +173,7 @@ class ScoredOnDask(Scored):
         panels = panels_of(self.X)
         shared = [_opaque(value) for value in (self.design, *arguments)]
         tasks = [
-            _dask().delayed(partial(_on_panel, function))(
+            _dask().delayed(partial(_on_chunk, function))(
                 panel, _opaque(self.columns[part]), *shared
             )
             for panel, part in zip(panels.to_delayed()[0], _spans(panels.chunks[1]), strict=True)

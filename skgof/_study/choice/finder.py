@@ -113,8 +113,8 @@ class FeatureFinder:
         if len(flags) != self.names.count:
             raise ValueError(
                 f"{argument} is a mask of {len(flags):,} entries, but there are "
-                f"{self.names.count:,} features. Pass an entry for each, or list names or "
-                "positions."
+                f"{self.names.count:,} features, so it means no column. Pass an entry for each, "
+                "or list names or positions."
             )
         return Found(np.flatnonzero(flags), [])
 

@@ -1,0 +1,64 @@
+"""Whether something that describes the samples, such as their spread, goes with the target.
+
+The answers choose a remedy. They come from a fixed seed, so they depend on the study alone.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import stats
+
+from skgof._base.arrays import divide
+from skgof._base.memory import SLAB, Task, how_many
+from skgof._base.types import Array
+from skgof._inference.permutation.combination import smallest_pvalue
+from skgof._inference.permutation.driver import Draws, Permutations
+from skgof._inference.permutation.orders import Orders, Shuffles
+from skgof._inference.permutation.verdict import pvalue_among
+from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.design import Design
+
+_DRAWS = Permutations(99, random_state=0)
+#: A quantity is cut into this many steps where a remedy needs classes.
+_STEPS = 3
+
+
+def association_pvalue(
+    values: Array, probes: Callable[[Orders], Array], shuffles: Shuffles
+) -> float:
+    """Test the rows of `values` against probes of the shape (orders, probes, samples).
+
+    It looks at their mean, at all of them by their squares, and at the strongest.
+    """
+    left = Nuisance(shuffles.strata, np.empty((0, shuffles.size))).remove(values)
+    lengths = np.linalg.norm(left, axis=1, keepdims=True)
+    is_left = lengths > 1e-9 * np.linalg.norm(values, axis=1, keepdims=True)
+    if not is_left.any():
+        return 1.0
+    left = divide(left, lengths * is_left)
+
+    def measure(orders: Orders) -> Array:
+        moved = probes(orders)
+        products = (moved.reshape(-1, shuffles.size) @ left.T).reshape(*moved.shape[:2], -1)
+        squares = np.einsum("okj,okj->oj", products, products)
+        of_mean = (products.mean(axis=2) ** 2).sum(axis=1)
+        return np.column_stack([of_mean, squares.sum(axis=1), squares.max(axis=1)])
+
+    n_probes = probes(shuffles.identity()).shape[1]
+    task = Task(how_many(SLAB // 4, n_probes * max(left.shape)), SLAB)
+    measured = np.vstack(Draws(shuffles, _DRAWS).after_observed(measure, task))
+    return pvalue_among(smallest_pvalue(measured.round(12)))
+
+
+def goes_with_target(values: Array, design: Design, level: float) -> bool:
+    """Whether the rows of `values` tell the observed target from its permutations."""
+    return association_pvalue(values, design.effects, design.shuffles) <= level
+
+
+def target_steps(design: Design) -> Array:
+    """Return the class of each analysed row, or else its third of the target's range."""
+    if design.target.kind == "classes":
+        return design.response.values
+    # Counted from the median, so that the thirds do not depend on the target's sign.
+    places = (stats.rankdata(design.effect[0].round(12)) - 0.5) / design.n - 0.5
+    return np.unique(np.round(places * _STEPS), return_inverse=True)[1]

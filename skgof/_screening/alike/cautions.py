@@ -1,0 +1,122 @@
+"""Warnings of what no remedy mends."""
+
+import numpy as np
+from scipy import sparse, special
+
+from skgof._base.arrays import divide
+from skgof._base.checks import warn
+from skgof._base.memory import TILE, how_many
+from skgof._base.types import Array, Matrix
+from skgof._screening.alike.sample import sample_columns, some_columns
+from skgof._screening.scoring.on_dask import gathered
+from skgof._screening.scoring.scored import Scored
+from skgof._study.arithmetic.averaging import cell_means
+from skgof._study.design import Design
+
+#: Depth is suspected if this share of the features seem real, and this share of all
+#: go the way of the row totals, which differ by this factor or more.
+_MANY_REAL, _MOST_FOLLOW, _DEEPER = 0.2, 0.8, 1.15
+_FEWEST_FEATURES = 20
+#: The plain detector has lost most of its power once a feature's squared correlations with
+#: all others add up to this, beyond chance.
+_BLINDING = 20
+
+
+def least_pvalue(design: Design, two_sided: bool) -> float:
+    """Return the share of the permutations that are bound to tie with the observed order."""
+    strata = design.shuffles.strata
+    if design.shuffles.flip:
+        varying = np.count_nonzero(np.bincount(strata, (design.effect**2).sum(axis=0)) > 1e-12)
+        return 2.0 ** (1 - varying)
+    codes = design.target.variable.encoding.codes
+    if not design.exactly_adjusted and design.target.kind != "opaque":
+        codes = np.unique(design.effect.round(9), axis=1, return_inverse=True)[1].ravel()
+    cells, counts = np.unique(codes * (strata.max() + 1) + strata, return_counts=True)
+    log_orders = special.gammaln(np.bincount(strata) + 1).sum() - special.gammaln(counts + 1).sum()
+    if two_sided and design.target.kind == "classes" and design.exactly_adjusted:
+        # Classes of one size in every stratum can swap their names unnoticed.
+        table = sparse.lil_array(sparse.coo_array((counts, np.divmod(cells, strata.max() + 1))))
+        layouts = [str(row) for row in zip(table.rows, table.data, strict=True)]
+        log_orders -= special.gammaln(np.unique(layouts, return_counts=True)[1] + 1).sum()
+    elif two_sided and design.target.kind == "numeric" and _mirrors_itself(design):
+        log_orders -= np.log(2)
+    return float(np.exp(-max(log_orders, 0)))
+
+
+def _mirrors_itself(design: Design) -> bool:
+    effect, strata = design.effect[0], design.shuffles.strata
+    return np.allclose(effect[np.lexsort((effect, strata))], -effect[np.lexsort((-effect, strata))])
+
+
+def warn_of_few_permutations(scored: Scored, alpha: float, subject: str = "The design") -> None:
+    """Warn if the design has too few distinct permutations to reach `alpha`."""
+    design = scored.design
+    least = least_pvalue(design, two_sided=not scored.score.own_model)
+    if least > alpha * (1 + 1e-9):
+        sites = (
+            " If the groups are sites or batches, pass them as covariates." * design.shuffles.flip
+        )
+        warn(
+            f"{subject} is too small ever to reach alpha={alpha:g}: it has only {1 / least:.0f} "
+            f"distinct permutation(s), so no permutation p-value can be below {least:.2g}. Add "
+            "samples or groups, or trust the law of the features' own p-values and pass those to "
+            f"screen_pvalues.{sites}"
+        )
+
+
+def follows_depth(scored: Scored, X: Matrix) -> bool:
+    """Whether X holds counts whose row totals go with the target, as most effects then do."""
+    design, tests = scored.design, scored.features
+    tested = np.flatnonzero(tests.tested)
+    if design.target.kind == "opaque" or len(tested) < _FEWEST_FEATURES:
+        return False
+    seem_real = tests.log_p[tested] < np.log(0.05)
+    if seem_real.mean() < _MANY_REAL or not _holds_counts(X):
+        return False
+    counts = some_columns(X, tests.log_p, tested).astype(float)
+    if design.cells is not None:
+        counts = cell_means(counts, design.cells, scored.columns[: counts.shape[1]])
+    counts = np.nan_to_num(counts)
+    totals = divide(counts, counts.mean(axis=0)).mean(axis=1)
+    along = design.effect.T @ (design.effect @ totals)
+    if np.ptp(along) < (_DEEPER - 1) * totals.mean():
+        return False
+    return bool(np.mean(along @ counts > 0) >= _MOST_FOLLOW)
+
+
+def _holds_counts(X: Matrix) -> bool:
+    """Judge by the first rows. Genotypes and indicators are no counts."""
+    head = gathered(X[: how_many(4 * TILE, X.shape[1], 10)])
+    values = np.nan_to_num(head.data if sparse.issparse(head) else head)
+    return values.max(initial=0) > 2 and values.min() >= 0 and bool(np.all(values % 1 == 0))
+
+
+def warn_of_depth() -> None:
+    """Say what `follows_depth` found."""
+    warn(
+        "X holds counts whose row totals go with y, and most effects merely follow them, as when "
+        "one class is sequenced deeper or has longer texts. Divide each row by its total, and "
+        "pass the log of the totals as covariates."
+    )
+
+
+def warn_if_blind(scored: Scored) -> None:
+    """Warn, after the plain detector found nothing, if correlation left it little power."""
+    n_tested = np.count_nonzero(scored.tests.tested)
+    if not scored.score.linear or scored.blocks is not None or n_tested <= _BLINDING:
+        return
+    if _excess_correlation(sample_columns(scored).values, scored.design) * n_tested > _BLINDING:
+        warn(
+            "Correlated features leave this test little power, so that it found no signal says "
+            "little. Pass decorrelate=True to CsCsHMDetector, or ranking='conditional' to a "
+            "selector. To silence this, call warnings.filterwarnings('ignore', 'Correlated')."
+        )
+
+
+def _excess_correlation(columns: Array, design: Design) -> float:
+    """Return the mean squared correlation of two columns, less what chance could well give."""
+    unit = divide(columns, np.linalg.norm(columns, axis=1, keepdims=True))
+    gram = unit @ unit.T if len(unit) < design.n else unit.T @ unit
+    count = len(unit)
+    by_chance = 1 / (design.n - design.nuisance.rank)
+    return float(((gram**2).sum() - count) / (count * (count - 1)) - 1.25 * by_chance)
