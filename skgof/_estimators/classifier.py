@@ -22,6 +22,7 @@ from skgof._screening.selection.discriminant import (
     fill_missing,
 )
 from skgof._screening.selection.priors import read_priors
+from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import rank_features
 from skgof._screening.selection.shrunk import shrunk_discriminant
 from skgof._statistics.weights import WeightLike
@@ -32,9 +33,10 @@ from skgof._study.variables import Variable, in_memory, may_be_classes
 class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
     """Donoho and Jin's linear classifier on the features that pass the cut.
 
-    Features are standardised within the classes, ranked by ANOVA and cut as in
-    `SparseSignalSelector`. Each kept feature then votes with a weight that depends on
-    its z-score. There is nothing to tune, and X needs no scaling.
+    On real data, call ``SparseSignalClassifier(ranking="conditional", covariance="shrunk")``,
+    with ``k=10`` for a panel of ten. X needs no scaling. By default, features are standardised
+    within the classes, ranked by ANOVA and cut as in `SparseSignalSelector`. Each kept feature
+    then votes with a weight that depends on its z-score.
 
     Parameters
     ----------
@@ -47,6 +49,11 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
         diagonal. Use it on real data, and with any `ranking` but "marginal".
     ranking : {"marginal", "decorrelated", "conditional"}, default="marginal"
         The order of the features; see `SparseSignalSelector`.
+    k : int or "all", optional
+        Keep exactly this many features; see `SparseSignalSelector`. It is the size to tune
+        in a grid.
+    include : list of names or positions, or mask, optional
+        Features that are always kept; see `SparseSignalSelector`.
     alpha0 : float, default=0.1
         The share of the ranks to search, in (0, 1].
     rule : {"cscshm", "hc", "fdr"}, default="cscshm"
@@ -58,7 +65,8 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
     min_features : int, default=1
         Keep at least this many features.
     max_features : int, optional
-        Keep at most this many features.
+        Keep at most this many features. It only caps the classifier's own size: to set or
+        tune the size, use `k`.
     priors : array-like of shape (n_classes,), Series or dict, optional
         The class probabilities, by label or in the order of `classes_`; by default their
         shares in the training data. Equal priors aim at the balanced error.
@@ -107,6 +115,8 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
     _options_since_format_1: ClassVar[dict[str, Any]] = {
         "covariance": "diagonal",
         "ranking": "marginal",
+        "k": None,
+        "include": None,
     }
 
     def __init__(
@@ -115,6 +125,8 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
         thresholding: str = "clip",
         covariance: str = "diagonal",
         ranking: str = "marginal",
+        k: int | str | None = None,
+        include: Any = None,
         alpha0: float = 0.1,
         rule: str = "cscshm",
         weight: WeightLike = "efkp",
@@ -127,6 +139,8 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
         self.thresholding = thresholding
         self.covariance = covariance
         self.ranking = ranking
+        self.k = k
+        self.include = include
         self.alpha0 = alpha0
         self.rule = rule
         self.weight = weight
@@ -164,13 +178,14 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
         with fitting(self):
             require_y(self, y)
             table = read_features(self, X, self.nan_policy, allow_dask=False)
+            request = Request.read(rule, table.columns, self.include, self.k)
             study = read_study(table, y, ANOVA.targets)
             _check_classes(y, study.target.variable)
             scored = score_study(study, ANOVA)
             self.classes_, codes = study.target.variable.encoding
             self.priors_ = read_priors(self.priors, self.classes_, np.bincount(codes))
-            screening = rank_features(scored, self.ranking, rule)
-            chosen = screening.select(rule)
+            screening = rank_features(scored, self.ranking, request)
+            chosen = screening.select(request)
             self._store_options()
             self._store_support(screening, chosen.support)
             self.at_limit_ = chosen.at_limit
@@ -178,7 +193,9 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
             if self.covariance == "shrunk":
                 fitted = shrunk_discriminant(X, codes, moments, support)
             else:
-                by_z = self.ranking == "marginal"
+                by_z = (
+                    self.ranking == "marginal" and request.k is None and not len(request.included)
+                )
                 fitted = diagonal_discriminant(
                     X, codes, moments, support, self.thresholding, ranked_by_z=by_z
                 )

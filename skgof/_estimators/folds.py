@@ -9,9 +9,9 @@ from sklearn.base import clone
 
 from skgof._base.types import Array, Matrix
 from skgof._estimators.plumbing.routing import Routed, call_scorer, take_arguments
-from skgof._inference.selection import Rule
 from skgof._scores.score import Score
 from skgof._screening.scoring.entry import score_study
+from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import Screening, rank_features
 from skgof._study.choice.blocks import FeatureBlocks
 from skgof._study.study import Study
@@ -36,12 +36,12 @@ class Screen:
     score: Score
     blocks: FeatureBlocks | None
     ranking: str
-    rule: Rule
+    request: Request
 
     def run(self, study: Study) -> Screening:
         """Order all features, as any number of them may be wanted."""
         scored = score_study(study, self.score, self.blocks)
-        return rank_features(scored, self.ranking, self.rule, longest=study.X.shape[1])
+        return rank_features(scored, self.ranking, self.request, longest=study.X.shape[1])
 
 
 @dataclass(frozen=True)
@@ -77,12 +77,12 @@ class FoldJudge:
 
     def _panels(self, screening: Screening) -> list[Array]:
         """Return the columns that each size keeps."""
-        ranking, rule = screening.ranking(), self.screen.rule
-        own_cut = screening.select(rule, quiet=True).n_selected
+        ranking, request = screening.ranking(), self.screen.request
+        own_cut = screening.select(request, quiet=True).size
         panels = []
         for size in self.sizes:
             wanted = own_cut if size == self.cut else size
             # Ties may leave a fold nothing within max_features; a model needs a column.
-            actual = rule.bound(ranking, wanted) or ranking.round_up(1)
+            actual = request.rule.bound(ranking, wanted) or ranking.round_up(1)
             panels.append(np.flatnonzero(ranking.support(actual)) if actual else np.array([0]))
         return panels

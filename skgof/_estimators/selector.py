@@ -1,9 +1,11 @@
 """The selector: which features to keep."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skgof._base.checks import check_choice, check_number, warn
@@ -20,9 +22,12 @@ from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._inference.selection import Rule
 from skgof._scores.catalog import SCORES, ScoreFunc, find_score, resolved
+from skgof._scores.kernels.summaries import FeatureTests
 from skgof._screening.scoring.entry import read_and_score
 from skgof._screening.scoring.stream import Stream
+from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import RANKINGS, Screening, rank_features
+from skgof._screening.selection.without_labels import screen_without_labels
 from skgof._statistics.weights import WeightLike
 from skgof._study.containers import is_dask
 from skgof._study.matrix import Table
@@ -35,6 +40,9 @@ _DETECTOR_OPTIONS = (
     *("score_func", "alpha0", "alpha", "weight", "feature_groups", "method", "n_permutations"),
     *("scale", "nan_policy", "random_state", "n_jobs", "verbose"),
 )
+#: With their defaults. Tools set a seed, workers and verbosity on every step that has them, so
+#: those stay silent.
+_IDLE_WITHOUT_ALPHA = {"method": "auto", "n_permutations": 999}
 
 
 def _needs_all_rows(selector: "SparseSignalSelector") -> str | None:
@@ -55,8 +63,10 @@ def _needs_all_rows(selector: "SparseSignalSelector") -> str | None:
 class SparseSignalSelector(RankedSelector):
     """Keep the features whose p-values stand out from a uniform sample.
 
-    A drop-in replacement for Higher Criticism thresholding: see `select_features` for
-    the cut. Constant features get p = 1, and are neither counted nor kept.
+    On real data, call ``SparseSignalSelector(ranking="conditional", k=10)`` for a panel of
+    ten, or leave out `k` to let the data choose. The defaults suit independent features, and
+    are a drop-in replacement for Higher Criticism thresholding: see `select_features`.
+    Constant features get p = 1, and are kept only where `k` or `include` demands it.
 
     Parameters
     ----------
@@ -70,6 +80,13 @@ class SparseSignalSelector(RankedSelector):
         by their p-values once what they share is removed, and is cut in the same way.
         With "conditional", each next feature is the one that adds most to those before
         it, and the list stops by itself; the `rule` only caps it.
+    k : int or "all", optional
+        Keep exactly this many features, as in ``SelectKBest``; ties are split. It is the
+        size to tune in a grid. With ``ranking="conditional"`` the panel is fitted to this
+        size by the model's own loss, and need not be the head of the list.
+    include : list of names or positions, or mask, optional
+        Features that are always kept. They rank first, and count towards `k`,
+        `min_features` and `max_features`. The conditional ranking chooses the others given them.
     alpha0 : float, default=0.1
         The share of the ranks to search, in (0, 1].
     rule : {"cscshm", "hc", "fdr"}, default="cscshm"
@@ -85,7 +102,8 @@ class SparseSignalSelector(RankedSelector):
     min_features : int, default=1
         Keep at least this many features; 0 is allowed.
     max_features : int, optional
-        Keep at most this many features. Set both to ``k`` for a panel of ``k``.
+        Keep at most this many features. It only caps the selector's own size: to set or
+        tune the size, use `k`.
     feature_groups : array-like of shape (n_features,) or dict, optional
         Blocks that get one joint p-value each, and are kept or dropped whole. Give a
         label per feature, or a dict from block names to column names or positions. In
@@ -152,19 +170,25 @@ class SparseSignalSelector(RankedSelector):
     >>> X, y = make_rare_weak_classification(effect_size=2, random_state=0)
     >>> SparseSignalSelector().fit_transform(X, y).shape
     (100, 41)
-    >>> panel = SparseSignalSelector(ranking="conditional", min_features=5, max_features=5)
+    >>> panel = SparseSignalSelector(ranking="conditional", k=5, include=[0])
     >>> panel.fit_transform(X, y).shape
     (100, 5)
     """
 
     _options_fixed_by_fit = _RULE_OPTIONS
-    _options_since_format_1: ClassVar[dict[str, Any]] = {"ranking": "marginal"}
+    _options_since_format_1: ClassVar[dict[str, Any]] = {
+        "ranking": "marginal",
+        "k": None,
+        "include": None,
+    }
 
     def __init__(
         self,
         score_func: ScoreFunc = "auto",
         *,
         ranking: str = "marginal",
+        k: int | str | None = None,
+        include: Any = None,
         alpha0: float = 0.1,
         rule: str = "cscshm",
         weight: WeightLike = "efkp",
@@ -183,6 +207,8 @@ class SparseSignalSelector(RankedSelector):
     ) -> None:
         self.score_func = score_func
         self.ranking = ranking
+        self.k = k
+        self.include = include
         self.alpha0 = alpha0
         self.rule = rule
         self.weight = weight
@@ -216,7 +242,8 @@ class SparseSignalSelector(RankedSelector):
             Samples by features.
         y : array-like, optional
             Class labels, a quantity, several outputs or survival times; for a callable
-            `score_func`, anything with a row per sample. Needed unless `pvalues` is given.
+            `score_func`, anything with a row per sample, or None to screen without labels.
+            Otherwise it is needed unless `pvalues` is given.
         pvalues : array-like of shape (n_features,), Series or dict, optional
             P-values from elsewhere, used in place of `y`. If X is a DataFrame, pandas
             input is matched to its columns by name. P-values computed from these same
@@ -239,27 +266,35 @@ class SparseSignalSelector(RankedSelector):
         with fitting(self):
             rule = self._check_options()
             table = read_features(self, X, self.nan_policy)
+            request = Request.read(rule, table.columns, self.include, self.k)
+            design = {
+                "covariates": covariates,
+                "groups": groups,
+                "feature_groups": self.feature_groups,
+            }
             if pvalues is not None:
-                refuse_design(
-                    covariates=covariates, groups=groups, feature_groups=self.feature_groups
-                )
-                self._select(rule, self._screen_pvalues(table, pvalues))
+                refuse_design(**design)
+                self._select(request, self._screen_pvalues(table, pvalues))
+                return self
+            score_func = by_name(self.score_func)
+            if y is None and callable(score_func):
+                warn_of_unused_scale(self.scale)
+                screening = screen_without_labels(score_func, table, self.ranking, **design)
+                self.score_func_: ScoreFunc = score_func
+                self._detect_in(screening.features)
+                self._select(request, screening)
                 return self
             require_y(self, y, " or fit(X, pvalues=p)")
             warn_of_unused_scale(self.scale)
-            score_func = by_name(self.score_func)
-            scored = read_and_score(
-                table, y, find_score(score_func), covariates, groups, self.feature_groups
-            )
-            screening, stream = rank_features(scored, self.ranking, rule), Stream.after_fit(scored)
-            self.score_func_: ScoreFunc = resolved(score_func, scored.design.target.kind)
-            self._stream_ = (
-                None if stream is None or self.ranking != "marginal" else stream.to_state()
-            )
+            scored = read_and_score(table, y, find_score(score_func), **design)
+            screening = rank_features(scored, self.ranking, request)
+            stream = Stream.after_fit(scored) if self.ranking == "marginal" else None
+            self._stream_ = None if stream is None else stream.to_state()
+            self.score_func_ = resolved(score_func, scored.design.target.kind)
             if self.alpha is not None:
                 named = X if table.columns.named else table.X
                 self.detector_ = detector_on_study(self._for_detector(), named, scored)
-            self._select(rule, screening)
+            self._select(request, screening)
         return self
 
     @unless(_needs_all_rows)
@@ -295,15 +330,13 @@ class SparseSignalSelector(RankedSelector):
             rule = self._check_options()
             require_y(self, y)
             table = read_features(self, X, self.nan_policy, reset=first)
+            request = Request.read(rule, table.columns, self.include, self.k)
             stream = Stream.from_state(state) if state else Stream(score)
             stream = stream.add(table, read_batch(table, y))
             self._stream_, self.score_func_ = stream.to_state(), resolved(score.name, stream.kind)
             tests = stream.tests()
-            self.__dict__.pop("detector_", None)
-            if self.alpha is not None and tests.tested.any():
-                options = self._for_detector() | {"scale": "log"}
-                self.detector_ = detector_on_pvalues(options, tests.take(tests.tested).as_pvalues())
-            self._select(rule, Screening(tests))
+            self._detect_in(tests)
+            self._select(request, Screening(tests))
         return self
 
     def selection_curve(self) -> pd.DataFrame:
@@ -316,7 +349,8 @@ class SparseSignalSelector(RankedSelector):
             highest rank. The columns are ``pvalue``, ``criterion`` (that is
             ``sqrt(n) (i/n - p) / q(i/n)``), ``in_range`` and ``selected``. For the
             conditional ranking it has a row per step: ``gain`` is what the step adds, as a
-            share of what all features explain, and ``criterion`` is the running sum.
+            share of what all features explain, and ``criterion`` is the running sum. For a
+            panel of `k`, both are shares of the loss of the model without features.
         """
         check_is_fitted(self)
         return stored_screening(self).curve(Rule(**self._fitted_options_), self.support_)
@@ -326,11 +360,12 @@ class SparseSignalSelector(RankedSelector):
         check_choice("ranking", self.ranking, RANKINGS)
         if self.alpha is not None:
             check_number("alpha", self.alpha)
-        elif self.method != "auto":
-            warn(
-                f"method={self.method!r} has no effect without alpha, as no test is run. Set "
-                "alpha=0.05 to test for signal first, or leave method out."
-            )
+        for name, default in _IDLE_WITHOUT_ALPHA.items():
+            if self.alpha is None and getattr(self, name) != default:
+                warn(
+                    f"{name}={getattr(self, name)!r} has no effect without alpha, as no test is "
+                    f"run. Set alpha=0.05 to test for signal first, or leave {name} out."
+                )
         self._store_options()
         return Rule(**self._fitted_options_)
 
@@ -353,8 +388,21 @@ class SparseSignalSelector(RankedSelector):
         statistic = "hc" if self.rule == "hc" else "cscshm"
         return shared | {"statistic": statistic, "decorrelate": self.ranking != "marginal"}
 
-    def _select(self, rule: Rule, screening: Screening) -> None:
+    def _detect_in(self, tests: FeatureTests) -> None:
+        """Fit the detector on the p-values alone, where there are no labels to permute."""
+        self.__dict__.pop("detector_", None)
+        if self.alpha is not None and tests.tested.any():
+            options = self._for_detector() | {"scale": "log"}
+            self.detector_ = detector_on_pvalues(options, tests.take(tests.tested).as_pvalues())
+
+    def _select(self, request: Request, screening: Screening) -> None:
         detected = self.detector_.reject_ if hasattr(self, "detector_") else True
-        chosen = screening.select(rule, detected)
+        screening = replace(screening, included=request.included)
+        chosen = screening.select(request, detected)
         self.statistic_, self.at_limit_ = chosen.statistic, chosen.at_limit
         self._store_support(screening, chosen.support)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = not callable(by_name(self.score_func))
+        return tags

@@ -24,6 +24,7 @@ from skgof._estimators.selector_base import RankedSelector
 from skgof._inference.selection import Rule
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
 from skgof._screening.selection.ladder import SIZE_RULES, choose_size, size_ladder
+from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import Screening
 from skgof._statistics.weights import WeightLike
 from skgof._study.choice.blocks import read_blocks
@@ -58,6 +59,9 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         See `SparseSignalSelector`. A classifier means classes, a regressor a numeric `y`.
     ranking : {"marginal", "decorrelated", "conditional"}, default="marginal"
         The order of the features; see `SparseSignalSelector`.
+    include : list of names or positions, or mask, optional
+        Features that every candidate keeps, and that count towards its size; see
+        `SparseSignalSelector`.
     alpha0 : float, default=0.1
         The search range of the candidate cut. It does not limit the ladder.
     rule : {"cscshm", "hc", "fdr"}, default="cscshm"
@@ -120,7 +124,11 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
     True
     """
 
-    _options_since_format_1: ClassVar[dict[str, Any]] = {"ranking": "marginal", "groups_as": "auto"}
+    _options_since_format_1: ClassVar[dict[str, Any]] = {
+        "ranking": "marginal",
+        "groups_as": "auto",
+        "include": None,
+    }
 
     def __init__(
         self,
@@ -131,6 +139,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         size_rule: str = "one-se",
         score_func: ScoreFunc = "auto",
         ranking: str = "marginal",
+        include: Any = None,
         alpha0: float = 0.1,
         rule: str = "cscshm",
         weight: WeightLike = "efkp",
@@ -149,6 +158,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         self.size_rule = size_rule
         self.score_func = score_func
         self.ranking = ranking
+        self.include = include
         self.alpha0 = alpha0
         self.rule = rule
         self.weight = weight
@@ -199,15 +209,16 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
             require_y(self, y)
             table = read_features(self, X, self.nan_policy, allow_dask=False)
             table.columns.check_all(table.X)
+            request = Request.read(rule, table.columns, self.include)
             study = read_study(table, y, score.targets, covariates, groups, self._expected_kind())
             warn_of_row_order(table.row_labels, params)
             splits, study = self._split(study), self._for_scores(study)
             screen = Screen(
-                score, read_blocks(self.feature_groups, table.columns), self.ranking, rule
+                score, read_blocks(self.feature_groups, table.columns), self.ranking, request
             )
             screening = screen.run(study)
-            cut = screening.select(rule).n_selected
-            sizes = self._candidates(screening, rule, cut)
+            cut = screening.select(request).size
+            sizes = self._candidates(screening, request.rule, cut)
             judge = FoldJudge(screen, sizes, cut, self.estimator, scorer, routed, get_config())
             folds = run_tasks(
                 judge.test_scores,
@@ -258,7 +269,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
                 "the best p-value. Check X, or raise max_features."
             )
         ranking = screening.ranking()
-        foot = min(cut, round(ranking.n**0.5)) if self.min_features == "auto" else rule.fewest
+        foot = min(cut, round(ranking.listed**0.5)) if self.min_features == "auto" else rule.fewest
         return np.union1d(size_ladder(ranking, rule, foot), cut)
 
     def _scorer(self) -> Any:

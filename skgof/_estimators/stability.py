@@ -12,13 +12,14 @@ from sklearn.base import clone
 from skgof._base.checks import check_integer, check_number, check_seed
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array, Seed
+from skgof._estimators.plumbing.pipelines import Step, Wins, count_wins, steps_of, wins_of
 from skgof._estimators.plumbing.routing import take_arguments, take_rows, takes_groups
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._scores.catalog import find_score
 from skgof._study.arithmetic.nuisance import constant_within
 from skgof._study.frames import as_plain_frame
-from skgof._study.matrix import read_table
+from skgof._study.matrix import Table, is_anndata, read_table
 from skgof._study.study import Study, read_study
 from skgof._study.target import ALL_KINDS, Kinds
 from skgof._study.variables import warn_of_row_order
@@ -29,7 +30,7 @@ _MAX_RESAMPLES = 10**5
 def selection_frequency(
     selector: Any,
     X: Any,
-    y: ArrayLike,
+    y: ArrayLike | None,
     *,
     n_resamples: int = 100,
     sample_fraction: float = 0.5,
@@ -48,12 +49,13 @@ def selection_frequency(
 
     Parameters
     ----------
-    selector : selector
-        Any scikit-learn selector; it is cloned.
+    selector : selector or Pipeline
+        Any scikit-learn selector, or a Pipeline that ends in one; it is cloned. A Pipeline
+        is refitted whole on each subset.
     X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
         The features.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
-        Any target that the selector takes.
+        Any target that the selector takes; None for one that needs no labels.
     n_resamples : int, default=100
         The number of subsets, at most 100,000.
     sample_fraction : float, default=0.5
@@ -70,13 +72,14 @@ def selection_frequency(
         Show a progress bar; needs the ``progress`` extra.
     **params : dict
         Passed to the selector's ``fit``, as ``sample_weight`` might be; those with an entry
-        per row are resampled too.
+        per row are resampled too. For a Pipeline, name them as its ``fit`` expects.
 
     Returns
     -------
     DataFrame
         A row per feature, in the order of the columns and indexed by name, with the
-        ``count`` of subsets that selected it and their ``frequency``.
+        ``count`` of subsets that selected it and their ``frequency``. If a Pipeline makes new
+        features, as an encoder does, the rows are those that reach its selector.
 
     Examples
     --------
@@ -87,9 +90,13 @@ def selection_frequency(
     >>> int((table["frequency"] > 0.9).sum())
     4
     """
-    if not hasattr(selector, "get_support"):
+    steps = steps_of(selector)
+    last = steps[-1].estimator if steps else None
+    if not hasattr(last, "get_support"):
         raise ValueError(
-            f"selector must have get_support, as SparseSignalSelector does; got {selector!r}."
+            "selector must have get_support, as SparseSignalSelector does, or be a Pipeline that "
+            f"ends in such a step; got {selector!r}. To leave out a final model, pass "
+            "pipeline[:-1]."
         )
     if check_integer("n_resamples", n_resamples, 1) > _MAX_RESAMPLES:
         raise ValueError(
@@ -98,18 +105,13 @@ def selection_frequency(
         )
     fraction = check_number("sample_fraction", sample_fraction)
     table = read_table(X, "omit", allow_dask=False)
-    study = read_study(table, y, _kinds(selector), covariates, groups)
+    # Without labels, all rows are of one class.
+    target = np.zeros(table.X.shape[0], int) if y is None else y
+    study = read_study(table, target, _kinds(last), covariates, groups)
     warn_of_row_order(table.row_labels, params)
-    if study.covariates:
-        each = [covariate.as_checked() for covariate in study.covariates]
-        params["covariates"] = pd.DataFrame(dict(enumerate(each)), table.row_labels)
-    if study.groups is not None and takes_groups(selector):
-        params["groups"] = study.groups.encoding.codes
-    data = as_plain_frame(X, "omit") if hasattr(X, "columns") else table.X
-    if isinstance(selector, RankedSelector) or not study.target.one_column:
-        labels = study.target.as_argument()
-    else:
-        labels = study.target.variable.as_argument()
+    params |= _design_arguments(selector, steps[-1], study, table.row_labels)
+    labels = None if y is None else _labels(study, last)
+    data, names = _data(X, table, steps[0].estimator), table.columns.index()
     subsets = _subsets(study, fraction, n_resamples, check_seed(random_state))
     chosen = run_tasks(
         _select,
@@ -119,9 +121,34 @@ def selection_frequency(
         n_jobs=n_jobs,
         verbose=verbose,
     )
-    count = np.bincount(np.concatenate(chosen), minlength=table.X.shape[1])
-    columns = {"count": count, "frequency": count / n_resamples}
-    return pd.DataFrame(columns, index=table.columns.index())
+    count = count_wins(chosen, names)
+    return pd.DataFrame({"count": count, "frequency": count / n_resamples})
+
+
+def _design_arguments(selector: Any, last: Step, study: Study, row_labels: Any) -> dict[str, Any]:
+    """Return the covariates and the groups, under the names by which they reach the last step."""
+    routed = bool(last.prefix) and get_config()["enable_metadata_routing"]
+    prefix, taker = ("", selector) if routed else (last.prefix, last.estimator)
+    arguments = {}
+    if study.covariates:
+        each = [covariate.as_checked() for covariate in study.covariates]
+        arguments[f"{prefix}covariates"] = pd.DataFrame(dict(enumerate(each)), row_labels)
+    if study.groups is not None and takes_groups(taker):
+        arguments[f"{prefix}groups"] = study.groups.encoding.codes
+    return arguments
+
+
+def _labels(study: Study, selector: Any) -> Any:
+    if isinstance(selector, RankedSelector) or not study.target.one_column:
+        return study.target.as_argument()
+    return study.target.variable.as_argument()
+
+
+def _data(X: Any, table: Table, first_step: Any) -> Any:
+    """Return X in a form whose rows can be taken, and which keeps the names of its columns."""
+    if is_anndata(X) and getattr(first_step, "include", None) is not None:
+        return X
+    return as_plain_frame(X, "omit") if hasattr(X, "columns") else table.X
 
 
 def _kinds(selector: Any) -> Kinds:
@@ -150,9 +177,11 @@ def _subsets(
 
 def _select(
     selector: Any, X: Any, y: Any, params: dict[str, Any], rows: Array, config: dict[str, Any]
-) -> Array:
+) -> Wins:
     with config_context(**config):
         fitted = clone(selector).fit(
-            take_rows(X, rows), take_rows(y, rows), **take_arguments(params, rows, X.shape[0])
+            take_rows(X, rows),
+            None if y is None else take_rows(y, rows),
+            **take_arguments(params, rows, X.shape[0]),
         )
-    return fitted.get_support(indices=True)
+    return wins_of(fitted)

@@ -15,7 +15,7 @@ from skgof._base.checks import (
 from skgof._base.memory import TILE
 from skgof._base.types import Array
 from skgof._inference.pvalues.checked import read_set
-from skgof._inference.pvalues.ranking import Ranking
+from skgof._inference.pvalues.ranking import Order, Ranking
 from skgof._inference.pvalues.tails import likely_bound, screen
 from skgof._statistics.statistic import whole_share
 from skgof._statistics.weights import DEFAULT_WEIGHT, StandardDeviation, WeightLike, check_weight
@@ -189,7 +189,7 @@ class Rule:
         passed = np.flatnonzero(p * ranking.n <= self.fdr * np.arange(1, len(p) + 1) * (1 + 1e-14))
         return ranking.round_up(int(passed[-1]) + 1) if len(passed) else 0
 
-    def bound(self, ranking: Ranking, size: int) -> int:
+    def bound(self, ranking: Order, size: int) -> int:
         """Move a size within `min_features` and `max_features`; the maximum wins."""
         size = ranking.round_up(max(size, self.fewest))
         return size if self.most is None or size <= self.most else ranking.round_down(self.most)
@@ -201,14 +201,9 @@ class Rule:
         detected: bool = True,
         *,
         quiet: bool = False,
-        cut: Cut | None = None,
     ) -> SelectionResult:
-        """Cut the ranking of the features, or that of their `blocks` if given.
-
-        A `cut` found in another way replaces the rule's own, and is bounded like it.
-        Unless `quiet`, warn of options without effect and of a result that may surprise.
-        """
-        cut = cut or self.cut(blocks or ranking)
+        """Cut the ranking of the features, or that of their `blocks` if given."""
+        cut = self.cut(blocks or ranking)
         wanted = cut.size
         if blocks is not None:
             wanted = int(np.count_nonzero(ranking.keys <= cut.last_key))
@@ -218,11 +213,7 @@ class Rule:
             size = self.bound(ranking, wanted if detected else 0)
             last_key = ranking.key(size)
         if not quiet:
-            self._warn_of_unused_options()
-            if size == 0 and ranking.listed > 0:
-                self._warn_empty(tied=self.fewest > 0 or (detected and wanted > 0))
-            if self.name == "fdr" and self.fewest == 1 and wanted == 0 < size:
-                self._warn_of_forced_feature()
+            self.warn_of_surprises(ranking, wanted, size, detected)
         return SelectionResult(
             support=ranking.keys <= last_key,
             threshold=float(ranking.scale.p(np.array([last_key]))[0]) if size else 0.0,
@@ -230,6 +221,14 @@ class Rule:
             at_limit=cut.at_limit and detected and size == wanted,
             statistic=cut.statistic,
         )
+
+    def warn_of_surprises(self, ranking: Order, wanted: int, size: int, detected: bool) -> None:
+        """Warn of options without effect, and of a `size` that is far from the `wanted` one."""
+        self._warn_of_unused_options()
+        if size == 0 and ranking.listed > 0:
+            self._warn_empty(tied=self.fewest > 0 or (detected and wanted > 0))
+        if self.name == "fdr" and self.fewest == 1 and wanted == 0 < size:
+            self._warn_of_forced_feature()
 
     def _warn_of_unused_options(self) -> None:
         if self.name != "fdr" and self.fdr != _DEFAULT_FDR:

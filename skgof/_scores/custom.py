@@ -27,11 +27,18 @@ def custom_score(function: Callable[[Any, Any], Any]) -> Score:
         getattr(function, "__name__", repr(function)),
         already_tested,
         targets=ALL_KINDS,
-        summarize=partial(_call, function),
+        summarize=partial(_call_on_design, function),
         prepare=_find_varying,
         averages=True,
         own_model=True,
     )
+
+
+def tests_without_labels(
+    function: Callable[[Any, Any], Any], X: Matrix, columns: Columns
+) -> FeatureTests:
+    """Return the tests of a function that needs no target, and gets ``y=None``."""
+    return _call(function, _find_varying(X, columns), None, columns)
 
 
 def _find_varying(X: Matrix, columns: Columns) -> _Checked:
@@ -39,15 +46,18 @@ def _find_varying(X: Matrix, columns: Columns) -> _Checked:
     return _Checked(X, read_moments(X, one_class, columns).residual[0] > 0)
 
 
+def _call_on_design(
+    function: Callable[[Any, Any], Any], prepared: _Checked, design: Design, columns: Columns
+) -> FeatureTests:
+    return _call(function, prepared, design.target.values, columns)
+
+
 def _call(
-    function: Callable[[Any, Any], Any],
-    prepared: _Checked,
-    design: Design,
-    columns: Columns,
+    function: Callable[[Any, Any], Any], prepared: _Checked, y: Any, columns: Columns
 ) -> FeatureTests:
     """Run a user's score function, and check what it returns."""
     X, varies = prepared
-    returned = function(X, design.target.values)
+    returned = function(X, y)
     pair = isinstance(returned, tuple | list) and len(returned) == 2
     if not pair or any(np.shape(part) != varies.shape for part in returned):
         raise ValueError(

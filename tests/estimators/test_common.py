@@ -18,6 +18,7 @@ SELECTORS = [
     SparseSignalSelectorCV(LogisticRegression(), cv=2),
     SparseSignalSelectorCV(Ridge(), cv=3),
     SparseSignalSelector(ranking="conditional"),
+    SparseSignalSelector(ranking="conditional", k=1),
 ]
 ESTIMATORS = [
     *SELECTORS,
@@ -25,6 +26,7 @@ ESTIMATORS = [
     SparseSignalClassifier(),
     CsCsHMDetector(decorrelate=True, n_permutations=39),
     SparseSignalClassifier(covariance="shrunk", ranking="decorrelated"),
+    SparseSignalClassifier(k="all", include=[0]),
 ]
 
 pytestmark = pytest.mark.filterwarnings("ignore:No feature passes rule='fdr'")

@@ -19,7 +19,7 @@ from skgof import (
     SparseSignalSelectorCV,
     selection_frequency,
 )
-from skgof._screening.selection import conditional
+from skgof._screening.selection.conditional import forward
 from skgof.datasets import make_rare_weak_classification
 from skgof.plot import QQDisplay, SelectionCurveDisplay
 from tests import slow
@@ -68,8 +68,8 @@ def test_against_refitting_a_ridge_for_every_candidate(shape, kind):
 
 def test_pools_on_wide_data_give_the_exact_order(monkeypatch):
     exact = panel(30).fit(X, Y)
-    monkeypatch.setattr(conditional, "_POOL", 50)
-    monkeypatch.setattr(conditional, "_STEPS_PER_POOL", 4)
+    monkeypatch.setattr(forward, "_POOL", 50)
+    monkeypatch.setattr(forward, "_STEPS_PER_POOL", 4)
     pooled = panel(30).fit(X, Y)
     assert_array_equal(np.argsort(pooled.ranking_)[:30], np.argsort(exact.ranking_)[:30])
     assert_allclose(pooled.summary()["gain"], exact.summary()["gain"], atol=1e-6)
@@ -81,7 +81,7 @@ def test_the_list_stops_by_itself_and_longer_ones_extend_it(monkeypatch):
     assert selector.support_[TRUTH].sum() >= 8
     assert_array_equal(np.sort(selector.ranking_), np.arange(1, 201))
     assert_array_equal(panel(60).fit(X, Y).ranking_ <= selector.n_selected_, selector.support_)
-    monkeypatch.setattr(conditional, "LONGEST_PATH", 3)
+    monkeypatch.setattr(forward, "LONGEST_PATH", 3)
     assert len(set(panel(60).fit(np.c_[X, -X], Y).get_support(indices=True) % 200)) == 60
 
 

@@ -104,6 +104,8 @@ def test_the_curve_is_that_of_the_fit():
         (SparseSignalSelectorCV(LogisticRegression(), cv=2, fdr=0.2), "fdr=0.2 has no effect"),
         (SparseSignalSelector(rule="fdr", fdr=1e-30), "No feature passes"),
         (SparseSignalSelector(method="exact"), "without alpha"),
+        (SparseSignalSelector(n_permutations=99), "n_permutations=99 has no effect without alpha"),
+        (SparseSignalSelector(rule="fdr", k=5), "rule='fdr' has no effect with k=5"),
         (SparseSignalSelector(scale="z"), "scale='z' has no effect"),
         (CsCsHMDetector(scale="log", method="exact"), "scale='log' has no effect"),
     ],
@@ -112,6 +114,11 @@ def test_options_without_effect(estimator, message):
     with pytest.warns(UserWarning, match=message) as caught:
         estimator.fit(X, Y)
     assert len(caught) == 1
+
+
+def test_options_that_tools_set_on_every_step_are_silent():
+    selector = SparseSignalSelector(n_jobs=2, verbose=1, random_state=0)
+    assert_array_equal(selector.fit(X, Y).support_, SparseSignalSelector().fit(X, Y).support_)
 
 
 def test_with_alpha_x_is_scored_once():

@@ -156,7 +156,7 @@ def test_awkward_blocks_have_valid_pvalues(kind):
         ({"feature_groups": [1, 2]}, {"y": Y}, "one label"),
         ({"feature_groups": {"a": ["nope"]}}, {"y": Y}, "'nope', which is no column"),
         ({"feature_groups": {"g0": 0, "g1": 0}}, {"y": Y}, "must be a list"),
-        ({"feature_groups": {"a": [True, False]}}, {"y": Y}, "no column"),
+        ({"feature_groups": {"a": [True, False]}}, {"y": Y}, "mask of 2 entries"),
         ({"feature_groups": {"a": []}}, {"y": Y}, "is empty"),
         ({"feature_groups": range(300), "score_func": "welch"}, {"y": Y}, "needs score_func"),
         ({"alpha": 1}, {"y": Y}, "alpha must be"),

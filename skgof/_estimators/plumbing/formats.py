@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 #: Raise this, and extend `upgrade`, when stored attributes change.
 FORMAT_VERSION = 3
 
@@ -22,6 +24,8 @@ def upgrade(
         )
     if version == 1:
         state = _from_format_1(state, fixed_options)
+    if "scores_" in state:
+        state.setdefault("_included_", np.empty(0, int))
     if "_fitted_options_" in state:
         fixed = {name: added_options[name] for name in fixed_options if name in added_options}
         state["_fitted_options_"] = fixed | state["_fitted_options_"]

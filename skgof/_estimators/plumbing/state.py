@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skgof._base.types import Array
 from skgof._estimators.plumbing.formats import FORMAT_VERSION, upgrade
 from skgof._scores.kernels.summaries import FeatureTests
-from skgof._screening.selection.conditional import Path
+from skgof._screening.selection.conditional.path import Path
 from skgof._screening.selection.screening import Screening
 
 
@@ -35,6 +35,7 @@ class StoredEstimator(BaseEstimator):
         self._block_log_pvalues_ = screening.block_log_p
         self._decorrelated_log_pvalues_ = screening.decorrelated_log_p
         self._path_ = None if screening.path is None else vars(screening.path)
+        self._included_ = screening.included
         if screening.decorrelated_log_p is not None:
             self.decorrelated_pvalues_ = np.exp(screening.decorrelated_log_p)
 
@@ -54,6 +55,7 @@ def stored_screening(estimator: StoredEstimator) -> Screening:
         block_log_p=estimator._block_log_pvalues_,
         decorrelated_log_p=estimator._decorrelated_log_pvalues_,
         path=None if estimator._path_ is None else Path(**estimator._path_),
+        included=estimator._included_,
     )
 
 

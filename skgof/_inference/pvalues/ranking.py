@@ -1,4 +1,6 @@
-"""A ranking of p-values that respects ties, and is sorted only as far as it is read."""
+"""Rankings that respect ties: by p-values, sorted only as far as they are read, or by places."""
+
+from typing import TypeAlias
 
 import numpy as np
 
@@ -69,3 +71,58 @@ class Ranking:
     def support(self, size: int) -> Array:
         """Return the mask of the first `size` p-values."""
         return self.keys <= self.key(size)
+
+
+class Places:
+    """An order that is given by each entry's place, and needs no p-values.
+
+    Places count from 1, and ties share their highest. Entries past the first `listed` are omitted.
+    """
+
+    def __init__(self, places: Array, listed: int) -> None:
+        self._places, self.listed = places, listed
+        #: The sizes that split no ties, from 0 on.
+        self._ends = np.r_[0, np.unique(places[places <= listed])]
+
+    @classmethod
+    def led_by(cls, first: Array, ranking: Ranking) -> "Places":
+        """Return a ranking with some entries moved to its head, omitted ones too."""
+        ranks = ranking.ranks()
+        passed = len(first) - np.searchsorted(np.sort(ranks[first]), ranks, side="right")
+        places = ranks + passed
+        places[first[np.argsort(ranks[first], kind="stable")]] = np.arange(1, len(first) + 1)
+        return cls(places, ranking.listed + int(np.count_nonzero(ranks[first] > ranking.listed)))
+
+    def round_down(self, size: int) -> int:
+        """Return the largest size up to `size` that splits no ties."""
+        return int(self._ends[np.searchsorted(self._ends, size, side="right") - 1])
+
+    def round_up(self, size: int) -> int:
+        """Return the smallest size from `size` on that splits no ties."""
+        return int(self._ends[np.searchsorted(self._ends, min(size, self.listed))])
+
+    def ranks(self) -> Array:
+        """Return each entry's place."""
+        return self._places.copy()
+
+    def support(self, size: int) -> Array:
+        """Return the mask of the first `size` entries."""
+        return self._places <= size
+
+
+Order: TypeAlias = Ranking | Places
+
+
+def exactly(order: Order, size: int, strength: Array) -> Array:
+    """Return the mask of the first `size` entries, splitting ties and taking omitted ones last.
+
+    Of tied entries the stronger is kept, and then the later, as in ``SelectKBest``.
+    """
+    kept = order.support(order.round_down(size))
+    tied = ~kept if size > order.listed else order.support(order.round_up(size)) & ~kept
+    positions = np.flatnonzero(tied)
+    # Copies of a column differ by rounding, which must not decide between them.
+    rounded = np.log1p(np.abs(np.nan_to_num(strength[positions]))).round(8)
+    best_first = positions[np.argsort(rounded, kind="stable")[::-1]]
+    kept[best_first[: size - np.count_nonzero(kept)]] = True
+    return kept

@@ -3,15 +3,15 @@
 import numpy as np
 
 from skgof._base.types import Array
-from skgof._inference.pvalues.ranking import Ranking
+from skgof._inference.pvalues.ranking import Order
 from skgof._inference.selection import Rule
 
 SIZE_RULES = ("one-se", "best")
 
 
-def size_ladder(ranking: Ranking, rule: Rule, foot: int) -> Array:
+def size_ladder(ranking: Order, rule: Rule, foot: int) -> Array:
     """Return sizes that double from `foot` to all features, and split no ties."""
-    doubling = foot * 2 ** np.arange(int(np.log2(ranking.n)) + 2)
+    doubling = foot * 2 ** np.arange(int(np.log2(ranking.listed)) + 2)
     return np.unique([rule.bound(ranking, int(size)) for size in doubling])
 
 

@@ -1,6 +1,7 @@
 """The one plain result that the estimators and the displays share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,14 +9,32 @@ import pandas as pd
 from skgof._base.checks import check_choice, warn
 from skgof._base.types import Array
 from skgof._inference.pvalues.checked import PValues
-from skgof._inference.pvalues.ranking import Ranking
-from skgof._inference.selection import Rule, SelectionResult
+from skgof._inference.pvalues.ranking import Order, Places, Ranking, exactly
+from skgof._inference.selection import Rule
 from skgof._scores.kernels.summaries import FeatureTests, rank_log_pvalues
 from skgof._screening.decorrelation.decorrelated import decorrelated
 from skgof._screening.scoring.scored import Scored
-from skgof._screening.selection.conditional import Path, conditional_path
+from skgof._screening.selection.conditional.forward import conditional_path
+from skgof._screening.selection.conditional.panel import panel_path
+from skgof._screening.selection.conditional.path import Path
+from skgof._screening.selection.request import Request
 
 RANKINGS = ("marginal", "decorrelated", "conditional")
+
+
+class Kept(NamedTuple):
+    """The features that are kept, and how their number came about."""
+
+    support: Array
+    #: Whether the end of the rule's search range, not the data, set the size.
+    at_limit: bool
+    #: The height of the selection curve at its own cut.
+    statistic: float
+
+    @property
+    def size(self) -> int:
+        """The number kept."""
+        return int(np.count_nonzero(self.support))
 
 
 @dataclass(frozen=True)
@@ -31,6 +50,8 @@ class Screening:
     decorrelated_log_p: Array | None = None
     #: The conditional order, if it is used.
     path: Path | None = None
+    #: The positions of the features that are always kept, and so come first.
+    included: Array = field(default_factory=lambda: np.empty(0, int))
 
     @classmethod
     def of(cls, scored: Scored) -> "Screening":
@@ -68,14 +89,22 @@ class Screening:
             return self.block_log_p
         return self._ranked.log_p[self.features.tested]
 
-    def ranking(self) -> Ranking:
-        """Return the order of the features."""
-        if self.path is not None:
-            return self.path.ranking(self.features.tested)
+    def _by_pvalues(self) -> Ranking:
         return self._ranked.ranking() if self.supplied is None else Ranking(self.supplied)
 
-    def select(self, rule: Rule, detected: bool = True, quiet: bool = False) -> SelectionResult:
-        """Cut the ranking; without `detected` signal, keep as few as the rule allows."""
+    def ranking(self) -> Order:
+        """Return the order of the features."""
+        if self.path is not None:
+            untested = np.count_nonzero(~self.features.tested[self.included])
+            return Places(self.path.places, int(np.count_nonzero(self.features.tested) + untested))
+        ranking = self._by_pvalues()
+        return Places.led_by(self.included, ranking) if len(self.included) else ranking
+
+    def select(self, request: Request, detected: bool = True, quiet: bool = False) -> Kept:
+        """Cut the ranking; without `detected` signal, keep as few as the request allows."""
+        if request.k is not None and detected:
+            return self._select_exactly(request.rule, request.k)
+        rule = request.rule
         marginal = self.path is None and self.decorrelated_log_p is None
         if rule.name == "fdr" and not marginal and not quiet:
             warn(
@@ -83,11 +112,42 @@ class Screening:
                 "other rankings also keep features that merely cancel the noise of real ones. "
                 "For a guarantee, use that ranking or screen_features."
             )
+        if self.path is None and not len(self.included) and request.k is None:
+            found = rule.select(self._by_pvalues(), self._blocks(), detected, quiet=quiet)
+            return Kept(found.support, found.at_limit, found.statistic)
+        order, own = self.ranking(), self._own_cut(rule)
+        size = rule.bound(order, own.size if detected else 0)
+        if request.k is not None:
+            size = min(size, request.k)
+        if not quiet:
+            rule.warn_of_surprises(order, own.size, size, detected)
+        support = exactly(order, size, self.features.statistic)
+        return Kept(support, own.at_limit and detected and size == own.size, own.statistic)
+
+    def _blocks(self) -> Ranking | None:
+        return None if self.block_log_p is None else rank_log_pvalues(self.block_log_p)
+
+    def _own_cut(self, rule: Rule) -> Kept:
+        """Return what is kept before any bound on the size, with the included features."""
         if self.path is not None:
-            chosen = rule.select(self.ranking(), None, detected, quiet=quiet, cut=self.path.cut())
-            return replace(chosen, threshold=self.threshold(chosen.support))
-        blocks = None if self.block_log_p is None else rank_log_pvalues(self.block_log_p)
-        return rule.select(self.ranking(), blocks, detected, quiet=quiet)
+            path = self.path
+            return Kept(path.places <= path.size, path.at_limit, path.explained)
+        ranking = self._by_pvalues()
+        cut = rule.cut(self._blocks() or ranking)
+        support = ranking.keys <= cut.last_key
+        support[self.included] = True
+        return Kept(support, cut.at_limit, cut.statistic)
+
+    def _select_exactly(self, rule: Rule, k: int) -> Kept:
+        order = self.ranking()
+        rule.warn_of_surprises(order, wanted=k, size=k, detected=True)
+        if self.block_log_p is not None and order.round_up(k) > k:
+            warn(
+                f"k={k} ends inside a block of feature_groups, which is split. To keep blocks "
+                f"whole, pass max_features={k} in its place."
+            )
+        support = exactly(order, k, self.features.statistic)
+        return Kept(support, at_limit=False, statistic=self._own_cut(rule).statistic)
 
     def threshold(self, support: Array) -> float:
         """Return the largest kept p-value; 0 if none is kept."""
@@ -95,13 +155,13 @@ class Screening:
             return float(self.pvalues[support].max(initial=0))
         return float(np.exp(self._ranked.log_p[support].max(initial=-np.inf)))
 
-    def table(self) -> dict[str, Array]:
+    def table(self) -> dict[str, Any]:
         """Return what a table with a row per feature shows of the order."""
-        columns = {}
+        columns: dict[str, Any] = {}
         if self.decorrelated_log_p is not None:
             columns["decorrelated_pvalue"] = np.exp(self.decorrelated_log_p)
         if self.path is not None:
-            columns["gain"] = self.path.gains
+            columns |= self.path.table()
         return columns | {"rank": self.ranking().ranks(), "tested": self.features.tested}
 
     def curve(self, rule: Rule, support: Array) -> pd.DataFrame:
@@ -111,7 +171,7 @@ class Screening:
         ranking = rank_log_pvalues(self.counted_log_p)
         keys, last_of_ties = ranking.head(ranking.n - 1)
         ranks, log_p = np.flatnonzero(last_of_ties) + 1, keys[last_of_ties]
-        kept = self._ranked.log_p[support]
+        kept = self._ranked.log_p[self._within_cut(support)]
         columns = {
             "pvalue": np.exp(log_p),
             "criterion": rule.curve(ranks, np.exp(log_p), max(ranking.n, 1)),
@@ -119,6 +179,12 @@ class Screening:
             "selected": log_p <= (kept.max() if len(kept) else np.nan),
         }
         return pd.DataFrame(columns, index=pd.Index(ranks, name="rank"))
+
+    def _within_cut(self, support: Array) -> Array:
+        """Return the kept features, without the included ones that rank below a dropped one."""
+        log_p, within = self._ranked.log_p, support.copy()
+        within[self.included] = log_p[self.included] < log_p[~support].min(initial=np.inf)
+        return within
 
     def _path_curve(self, path: Path, support: Array) -> pd.DataFrame:
         order, ranks = np.argsort(path.places)[: path.steps], np.arange(1, path.steps + 1)
@@ -132,12 +198,15 @@ class Screening:
         return pd.DataFrame(columns, index=pd.Index(ranks, name="rank"))
 
 
-def rank_features(scored: Scored, ranking: str, rule: Rule, longest: int = 0) -> Screening:
+def rank_features(scored: Scored, ranking: str, request: Request, longest: int = 0) -> Screening:
     """Order the features in one of the `RANKINGS`; see `conditional_path` for `longest`."""
-    screening = Screening.of(scored)
+    screening = replace(Screening.of(scored), included=request.included)
     if check_choice("ranking", ranking, RANKINGS) == "decorrelated":
         tests = decorrelated(scored, "ranking='decorrelated'").tests
         return replace(screening, decorrelated_log_p=tests.log_p)
-    if ranking == "conditional":
-        return replace(screening, path=conditional_path(scored, rule, longest))
-    return screening
+    if ranking == "marginal":
+        return screening
+    first = request.included[np.argsort(scored.features.log_p[request.included], kind="stable")]
+    if request.k is None:
+        return replace(screening, path=conditional_path(scored, request.rule, first, longest))
+    return replace(screening, path=panel_path(scored, request.k, first))

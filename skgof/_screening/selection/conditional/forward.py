@@ -11,9 +11,6 @@ import numpy as np
 
 from skgof._base.arrays import divide
 from skgof._base.types import Array
-from skgof._inference.pvalues.checked import PValues
-from skgof._inference.pvalues.ranking import Ranking
-from skgof._inference.pvalues.scales import SCALES
 from skgof._inference.selection import Cut, Rule
 from skgof._screening.decorrelation.decorrelated import decorrelated
 from skgof._screening.decorrelation.standardized import (
@@ -23,6 +20,7 @@ from skgof._screening.decorrelation.standardized import (
 )
 from skgof._screening.decorrelation.whitening import Whitening, whitening
 from skgof._screening.scoring.scored import Scored
+from skgof._screening.selection.conditional.path import Path, places_after
 from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.design import Design
 
@@ -40,65 +38,64 @@ LONGEST_PATH = 500
 #: On wide data, steps are taken among the most promising features, and then applied to all.
 _POOL, _STEPS_PER_POOL = 2000, 20
 #: A feature this well correlated with a chosen one is a copy of it.
-_COPY = 0.9999
+COPY = 0.9999
 _MOST_ITERATIONS, _RELATIVE_ERROR, _NOTHING = 100, 1e-3, 1e-12
 
 
 @dataclass(frozen=True)
-class Path:
-    """The conditional order of the features."""
-
-    #: Each feature's place, from 1; the untested share the last.
-    places: Array
-    #: What each feature adds at its place, as a share of what all features explain.
-    gains: Array
-    #: The number of features that were added one by one.
-    steps: int
-    #: The size at which the list stops by itself.
-    size: int
-    #: The size at which it would have been stopped in any case.
-    cap: int
-    #: Whether it stopped at a cap that the end of the rule's search range set.
-    at_limit: bool
-
-    def ranking(self, tested: Array) -> Ranking:
-        """Return the order as a ranking without ties, whose keys stand for no p-values."""
-        keys = np.where(tested, self.places / len(self.places), np.nan)
-        return Ranking(PValues(keys[None], SCALES["p"], np.array([np.count_nonzero(tested)])))
-
-    def cut(self) -> Cut:
-        """Return where the list stops, with the share that it explains there."""
-        last_key = self.size / len(self.places) if self.size else np.nan
-        explained = self.gains[self.places <= min(self.size, self.steps)].sum()
-        return Cut(self.size, last_key, self.at_limit, float(explained))
-
-
-@dataclass(frozen=True)
 class _Features:
-    """A = W Z, with each column brought back to length 1."""
+    """A = W Z, with each column brought back to length 1, and less what is `given`."""
 
     Z: Standardized
     whitening: Whitening
+    #: Orthonormal rows that span the included features.
+    given: Array
 
     @classmethod
     def of(cls, Z: Standardized) -> "_Features":
         """Whiten halfway: a shared factor is mostly noise, but may be the signal itself."""
         half = whitening(Z).half()
         scale = divide(Z.scale, np.sqrt(half.squared_lengths(Z))).astype(Z.precision)
-        return cls(replace(Z, scale=scale), half)
+        return cls(replace(Z, scale=scale), half, np.empty((0, Z.shape[0])))
 
     @cached_property
     def penalty(self) -> float:
         return float(np.clip(PENALTY_IN_SAMPLES / self.Z.shape[0], *PENALTY_RANGE))
 
+    def beyond_given(self, vectors: Array) -> Array:
+        return vectors - (vectors @ self.given.T) @ self.given if len(self.given) else vectors
+
     def products(self, vectors: Array) -> Array:
-        return self.Z.products(self.whitening.apply(vectors))
+        return self.Z.products(self.whitening.apply(self.beyond_given(vectors)))
 
     def combinations(self, coefficients: Array) -> Array:
-        return self.whitening.apply(self.Z.combinations(coefficients))
+        return self.beyond_given(self.whitening.apply(self.Z.combinations(coefficients)))
 
     def column(self, feature: int) -> Array:
-        return self.whitening.apply(self.Z.columns(slice(feature, feature + 1)))[0]
+        column = self.Z.columns(slice(feature, feature + 1))
+        return self.beyond_given(self.whitening.apply(column))[0]
+
+    def squared_lengths(self) -> Array:
+        squares = np.ones(self.Z.shape[1], self.Z.precision)
+        for rows in self.Z.batches(self.given):
+            squares -= (self.Z.products(self.whitening.apply(rows)) ** 2).sum(axis=0)
+        return squares
+
+
+def _take_out(features: _Features, included: Array, target: Array) -> tuple[_Features, Array]:
+    """Return the features given the `included`, and what each of those explains in its turn.
+
+    They bear no penalty, as they were not chosen by luck, and so nothing repeats them.
+    """
+    n = target.shape[1]
+    basis, gains, rank = np.empty((min(len(included), n), n)), np.zeros(len(included)), 0
+    for turn, feature in enumerate(included):
+        left = replace(features, given=basis[:rank]).column(feature).astype(float)
+        if left @ left > 1 - COPY and rank < n:
+            basis[rank] = left / np.linalg.norm(left)
+            gains[turn] = ((target @ basis[rank]) ** 2).sum()
+            rank += 1
+    return replace(features, given=basis[:rank]), gains
 
 
 @dataclass
@@ -138,7 +135,7 @@ class _Candidates:
         for squares, length in zip(np.square(overlaps, out=overlaps), chosen_lengths, strict=True):
             # A step is what was left of its feature, over sqrt(penalty + length).
             squared_step = length / (self.features.penalty + length)
-            is_copy = squares >= _COPY * squared_step * self.lengths
+            is_copy = squares >= COPY * squared_step * self.lengths
             self.available &= ~is_copy
             self.lengths -= squares
 
@@ -148,8 +145,8 @@ class _Search:
 
     def __init__(self, features: _Features, target: Array, most: int) -> None:
         self.target, self.most = target, most
-        varies = features.Z.scale > 0
-        lengths = np.ones(len(varies), features.Z.precision)
+        lengths = features.squared_lengths()
+        varies = (features.Z.scale > 0) & (lengths > 1 - COPY)
         self.candidates = _Candidates(features, features.products(target), lengths, varies)
         self.order: list[int] = []
         self.gains: list[float] = []
@@ -236,42 +233,42 @@ def _size_cap(cut: Cut, scored: Scored, rule: Rule) -> int:
     return max(cut.size, min(unhidden, small_panel))
 
 
-def conditional_path(scored: Scored, rule: Rule, longest: int = 0) -> Path:
-    """Order the features as far as the rule needs, and for at least `longest` steps."""
+def check_conditional(scored: Scored) -> None:
+    """Refuse a study whose features cannot be chosen given each other."""
     if scored.lazy:
         raise ValueError(
             "ranking='conditional' reads X once for each feature, so it needs X in memory. "
             "Screen with ranking='decorrelated' first, or pass X.compute()."
         )
-    design, tested = scored.design, scored.tests.tested
     require_quantities(scored, "ranking='conditional'")
+
+
+def conditional_path(scored: Scored, rule: Rule, included: Array, longest: int = 0) -> Path:
+    """Order the features as far as the rule needs, and for at least `longest` steps.
+
+    The `included` come first. The list then explains what they leave, and stops by that.
+    """
+    check_conditional(scored)
+    tested, n_included = scored.tests.tested, len(included)
     marginal = rule.cut(scored.tests.ranking())
     cap = _size_cap(marginal, scored, rule)
     features = _Features.of(standardize_for_many_products(scored))
-    target = features.whitening.apply(_target(design))
+    target = features.whitening.apply(_target(scored.design))
+    features, included_gains = _take_out(features, included, target)
+    target = features.beyond_given(target)
     total = _explained_by_all(features, target)
-    fewest = max(rule.fewest, longest)
+    fewest = max(rule.fewest, longest) - n_included
     most = min(max(cap, fewest), LONGEST_PATH, len(tested))
     if rule.most is not None:
-        most = min(most, rule.most)
+        most = min(most, rule.most - n_included)
     search = _Search(features, target, most)
     search.run(fewest, ENOUGH * total)
     if len(search.order) == LONGEST_PATH:
         search.candidates.drop_copies()
     size = min(search.size_that_explains(ENOUGH * total), cap)
-    places, gains = _order_all(search, tested)
+    chosen, gains = [*included, *search.order], search.candidates.gains().astype(float)
+    places = places_after(chosen, gains, tested)
+    gains[chosen] = [*included_gains, *search.gains]
+    shares = divide(np.maximum(gains, 0), total + included_gains.sum())
     at_limit = marginal.at_limit and size == cap
-    return Path(places, divide(gains, total), len(search.order), size, cap, at_limit)
-
-
-def _order_all(search: _Search, tested: Array) -> tuple[Array, Array]:
-    """Return each feature's place and gain: the chosen, the others by gain, copies, untested."""
-    gains = search.candidates.gains().astype(float)
-    others = tested.copy()
-    others[search.order] = False
-    rest = np.flatnonzero(others)
-    order = np.r_[search.order, rest[np.argsort(-gains[rest], kind="stable")]].astype(int)
-    places = np.full(len(tested), len(tested))
-    places[order] = np.arange(1, len(order) + 1)
-    gains[search.order] = search.gains
-    return places, np.maximum(gains, 0)
+    return Path(places, shares, len(chosen), n_included + size, n_included + cap, at_limit)

@@ -1,0 +1,1 @@
+"""Features chosen given each other: the conditional list, and the panel of a given size."""

@@ -1,0 +1,98 @@
+"""The loss by which a panel is fitted, for each kind of target."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from skgof._base.types import Array
+from skgof._study.arithmetic.hazards import Hazards
+from skgof._study.arithmetic.nuisance import indicators
+from skgof._study.design import Design
+
+#: Ridge penalties on the coefficients of features with unit variance. Chosen features look
+#: better than they are, so these are far stronger than a final model's: part of the signal
+#: stays unexplained, and on few samples a panel averages features that carry it.
+LOGISTIC_PENALTY, SQUARES_PENALTY, COX_PENALTY = 20.0, 100.0, 100.0
+#: Log risks and log odds are kept within this of the largest, so that none underflows.
+_WIDEST_SCORE = 50
+
+
+class Terms(NamedTuple):
+    """A loss and its derivatives by the scores, which have a row per output."""
+
+    value: float
+    #: Minus the first derivative.
+    residuals: Array
+    #: The diagonal of the second.
+    curvature: Array
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A negative log likelihood of linear scores."""
+
+    terms: Callable[[Array], Terms]
+    #: The number of scores of a sample.
+    outputs: int
+    penalty: float
+    #: Rows of unit variance that every model holds: the constant, and what stands for covariates.
+    fixed: Array
+
+
+def loss_of(design: Design) -> Loss:
+    """Return the logistic loss for classes, Cox's for survival times, and else least squares."""
+    constant, root_n = np.ones((1, design.n)), np.sqrt(design.n)
+    if design.target.kind == "survival":
+        fixed = np.vstack([constant, design.hazards.covariates])
+        return Loss(partial(_cox, design.hazards), 1, COX_PENALTY, fixed)
+    if design.target.kind != "classes":
+        target = design.effect * root_n
+        return Loss(partial(_squares, target), len(target), SQUARES_PENALTY, constant)
+    codes = design.response.values
+    truth, counts = indicators(codes), np.bincount(codes)
+    weights = (design.n / len(counts) / counts)[codes]
+    fixed = np.vstack([constant, _predicted_by_covariates(design, truth) * root_n])
+    return Loss(partial(_logistic, truth, weights), len(truth), LOGISTIC_PENALTY, fixed)
+
+
+def _predicted_by_covariates(design: Design, truth: Array) -> Array:
+    """Return orthonormal rows that span the covariates' linear prediction of the classes.
+
+    They are fewer than the classes, even for thousands of batches or pairs.
+    """
+    if not design.adjusted:
+        return truth[:0]
+    predicted = truth - design.nuisance.remove(truth) - truth.mean(axis=1, keepdims=True)
+    _, sizes, rows = np.linalg.svd(predicted, full_matrices=False)
+    return rows[sizes > 1e-6]
+
+
+def _relative(scores: Array, axis: int) -> Array:
+    return np.maximum(scores - scores.max(axis=axis, keepdims=True), -_WIDEST_SCORE)
+
+
+def _logistic(truth: Array, weights: Array, scores: Array) -> Terms:
+    """Count each class equally, so that a rare one gets its features too."""
+    scores = _relative(scores, axis=0)
+    odds = np.exp(scores)
+    total = odds.sum(axis=0)
+    p = odds / total
+    value = weights @ (np.log(total) - (truth * scores).sum(axis=0))
+    return Terms(float(value), weights * (truth - p), weights * p * (1 - p))
+
+
+def _squares(target: Array, scores: Array) -> Terms:
+    residuals = target - scores
+    return Terms(float((residuals**2).sum() / 2), residuals, np.ones(target.shape))
+
+
+def _cox(null: Hazards, scores: Array) -> Terms:
+    """Leave the risk sets' own means out of the curvature; the constant stands in for them."""
+    risk = np.exp(_relative(scores[0], axis=0))
+    total = null.sets.sums(risk[:, None], null.gone[:, None])[:, 0]
+    hazards = replace(null, risk=risk, total=total)
+    value = np.log(total / risk[null.sets.events]).sum()
+    return Terms(float(value), hazards.residuals[None], hazards.expected[None])

@@ -1,0 +1,124 @@
+"""The best panel of a given size, by the loss of the model that suits the target.
+
+Each step refits a ridge model, and adds the feature with the largest score statistic. Once the
+panel is full, each feature must defend its place against the best substitute.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skgof._base.arrays import divide
+from skgof._base.types import Array
+from skgof._inference.selection import Rule
+from skgof._screening.decorrelation.standardized import standardize
+from skgof._screening.scoring.scored import Scored
+from skgof._screening.selection.conditional.candidates import Candidates
+from skgof._screening.selection.conditional.forward import (
+    LONGEST_PATH,
+    check_conditional,
+    conditional_path,
+)
+from skgof._screening.selection.conditional.losses import loss_of
+from skgof._screening.selection.conditional.model import LIGHT_PENALTY, Model
+from skgof._screening.selection.conditional.path import Path, places_after
+
+#: With more features than this to choose, every class gets its share in the conditional list,
+#: which then predicts as well and costs less.
+LARGEST_PANEL = 50
+#: The pool is drawn anew whenever the panel has grown by this factor.
+_POOL_LIFE = 3
+#: An exchange must lower the loss by more than the error of two fits.
+_WORTH_AN_EXCHANGE = 0.01
+
+
+def panel_path(scored: Scored, k: int, included: Array) -> Path:
+    """Order the features so that the first `k`, led by the `included`, are the best panel."""
+    check_conditional(scored)
+    if k - len(included) > LARGEST_PANEL or k > LONGEST_PATH:
+        return _head_of_list(scored, k, included)
+    everything, null = Candidates.of(standardize(scored)), Model.null(loss_of(scored.design))
+    start = null
+    for feature in included:
+        start = start.adding(int(feature), everything.rows(feature[None])[0], LIGHT_PENALTY)
+    model = _exchange(_grow(start, everything, k), everything, start.features)
+    chosen, gains = list(model.features), everything.scan(model).gains
+    places = places_after(chosen, gains, scored.tests.tested)
+    gains[chosen] = _gains_in_turn(null, model)
+    shares = divide(np.maximum(gains, 0), null.value)
+    path = Path(places, shares, steps=len(chosen), size=k, cap=k, at_limit=False)
+    return _with_classes(path, scored, chosen, model.feature_coef)
+
+
+def _grow(model: Model, everything: Candidates, size: int) -> Model:
+    """Add features until there are `size`, or only copies and constants are left."""
+    while len(model.features) < size:
+        pool, drawn_at = everything.pool(everything.scan(model).gains), len(model.features)
+        scan = pool.scan(model)
+        n_new = scan.n_new
+        while True:
+            best = pool.best(model, scan)
+            if best is None:
+                return model
+            model = model.adding(*best, model.loss.penalty)
+            if len(model.features) >= min(size, _POOL_LIFE * drawn_at):
+                break
+            scan = pool.scan(model)
+            if scan.n_new <= n_new / 2:  # the pool was mostly copies of what is now chosen
+                break
+    return model
+
+
+def _exchange(model: Model, everything: Candidates, included: tuple[int, ...]) -> Model:
+    """Replace each chosen feature by the best other, where that lowers the loss.
+
+    An early choice was the best alone, which the later ones may have made redundant.
+    """
+    earlier = model.features[len(included) : -1]
+    if not earlier:
+        return model
+    gains = everything.scan(model).gains
+    gains[list(earlier)] = np.inf  # each competes for its own place
+    pool = everything.pool(gains)
+    for feature in earlier:
+        without = model.dropping(feature)
+        best = pool.best(without, pool.scan(without))
+        if best is None or best[0] == feature:
+            continue
+        rival = without.adding(*best, model.loss.penalty)
+        if rival.value < model.value - _WORTH_AN_EXCHANGE:
+            model = rival
+    return model
+
+
+def _gains_in_turn(null: Model, model: Model) -> Array:
+    """Return how far the loss falls as the model's features enter one after another."""
+    partial, values = null, [null.value]
+    penalties = model.penalties[len(null.penalties) :]
+    for feature, row, penalty in zip(model.features, model.feature_rows, penalties, strict=True):
+        partial = partial.adding(feature, row, penalty)
+        values.append(partial.value)
+    return -np.diff(values)
+
+
+def _head_of_list(scored: Scored, k: int, included: Array) -> Path:
+    """Cut the conditional list at `k`; its features serve the classes by their own means."""
+    rule = Rule("cscshm", min_features=k, max_features=k)
+    path = replace(conditional_path(scored, rule, included), size=k, cap=k, at_limit=False)
+    if scored.design.target.kind != "classes":
+        return path
+    chosen = np.flatnonzero(path.places <= k)
+    residuals = Model.null(loss_of(scored.design)).terms.residuals
+    slopes = standardize(scored).products(residuals)
+    return _with_classes(path, scored, chosen.tolist(), slopes[:, chosen])
+
+
+def _with_classes(path: Path, scored: Scored, chosen: list[int], coef: Array) -> Path:
+    """Note the class that each feature moves most; of two, the one that it speaks for."""
+    target = scored.design.target
+    if target.kind != "classes":
+        return path
+    serves = np.full(len(path.places), -1, np.int32)
+    serves[chosen] = (coef if len(coef) == 2 else np.abs(coef)).argmax(axis=0)
+    serves[~scored.tests.tested] = -1
+    return replace(path, classes=target.variable.encoding.distinct, serves=serves)
