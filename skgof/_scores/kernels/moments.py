@@ -20,7 +20,7 @@ from skgof._study.arithmetic.columns import (
     power_of_two,
 )
 from skgof._study.arithmetic.gaps import split_gaps
-from skgof._study.arithmetic.nuisance import membership
+from skgof._study.arithmetic.nuisance import check_level_count, membership
 from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
 from skgof._study.target import Response
 
@@ -70,8 +70,9 @@ class ClassMoments(_Moments):
         cls, X: Matrix, codes: Array, n_classes: int, columns: Columns, pooled: bool = True
     ) -> "ClassMoments":
         """Summarise X for the classes coded 0 to ``n_classes - 1``."""
-        p = X.shape[1]
+        n, p = X.shape
         check_class_count(n_classes, p)
+        check_level_count(n_classes, n)  # before any work: effects and panels need indicators
         filled, missing = split_gaps(X, columns)
         count = class_counts(codes, n_classes, missing)
         origin, mean, squares, hard = class_sums(filled, codes, n_classes, pooled)
@@ -87,7 +88,7 @@ class ClassMoments(_Moments):
         moments = cls(origin, repeated(1.0, p), count, mean, residual)
         if hard.any():
             member = membership(codes, n_classes)
-            pools = np.ones((1, len(codes))) if pooled else member
+            pools = np.ones((1, n)) if pooled else member
             for indices, tile in careful_tiles(X, hard, columns):
                 moments.put(indices, cls._read_tile(tile, codes, member, pools))
         return moments

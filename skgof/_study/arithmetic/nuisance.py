@@ -102,11 +102,16 @@ def membership(codes: Array, count: int) -> sparse.csr_array:
 def indicators(codes: Array, count: int | None = None) -> Array:
     """Return a row of zeros and ones for each of `count` levels; by default those present."""
     count = int(codes.max()) + 1 if count is None else count
-    if count * len(codes) > _MAX_INDICATOR_ENTRIES:
+    check_level_count(count, len(codes))
+    return (codes == np.arange(count)[:, None]).astype(float)
+
+
+def check_level_count(count: int, n: int) -> None:
+    """Refuse more levels on `n` rows than memory can be expected to hold indicators for."""
+    if count * n > _MAX_INDICATOR_ENTRIES:
         raise ValueError(
-            f"y, covariates or groups has {count:,} levels on {len(codes):,} rows; levels times "
+            f"y, covariates or groups has {count:,} levels on {n:,} rows; levels times "
             f"rows is limited to {_MAX_INDICATOR_ENTRIES:,} for y, and for all factors but the "
             "largest. Merge levels, or pass quantities as numbers (for y, with "
             "score_func='pearson')."
         )
-    return (codes == np.arange(count)[:, None]).astype(float)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from skgof._base.memory import TILE, how_many
 from skgof._base.types import Array, Matrix
-from skgof._study.arithmetic.stored import stored_pieces
+from skgof._study.arithmetic.stored import piece_size, stored_pieces
 
 #: A tile has at least so many rows and columns, if X has them: smaller products are slow.
 _SHORTEST_SIDE = 256
@@ -91,7 +91,8 @@ def _tiles(weights: Weights, n: int, columns: range) -> Iterator[tuple[slice, sl
 def _pieces(weights: Weights, X: Matrix) -> Iterator[tuple[slice, Matrix, Array]]:
     """Yield the columns of each piece of a sparse X, the piece, and its weights as columns."""
     if X.format == "csr":
-        for rows, columns, piece in stored_pieces(X, per_line=weights.n_vectors // 4):
+        # Larger pieces, since each makes a sum for every column and vector.
+        for rows, columns, piece in stored_pieces(X, 2 * piece_size(X), weights.n_vectors // 4):
             yield columns, piece, np.ascontiguousarray(weights.of_samples(rows))
     else:
         of_all = np.ascontiguousarray(weights.of_samples(slice(None)))

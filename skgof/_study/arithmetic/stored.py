@@ -11,7 +11,7 @@ from skgof._base.types import Array, Matrix
 
 #: Each piece of a CSR matrix adds to a sum for every column, so it holds at least this many
 #: entries per column.
-_ENTRIES_PER_SUM = 4
+_ENTRIES_PER_SUM = 2
 
 
 def spans(before: Array, size: int) -> list[slice]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.memory import TILE
+from skgof._base.memory import PIECE, TILE
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.stored import stored_pieces
 
@@ -94,10 +94,20 @@ def _dense_sums(X: Array, linear: Array, square: Array) -> Sums:
 def _sparse_sums(X: Matrix, linear: Array, square: Array) -> Sums:
     p, underflows = X.shape[1], False
     first, second = np.zeros((len(linear), p)), np.zeros((len(square), p))
-    # SciPy reads the weights of each sample together.
-    linear, square = np.asfortranarray(linear), np.asfortranarray(square)
+    # One product takes all vectors, unless its sums would then be scattered beyond the cache.
+    together = X.format == "csc" or len(linear) * p <= PIECE
+    if together:  # SciPy reads the weights of a sample side by side
+        linear, square = np.asfortranarray(linear), np.asfortranarray(square)
+
+    def add(sums: Array, weights: Array, piece: Matrix) -> None:
+        if together:
+            sums += weights @ piece
+        else:
+            for own_sums, own_weights in zip(sums, weights, strict=True):
+                own_sums += own_weights @ piece
+
     for rows, columns, piece in stored_pieces(X):
-        first[:, columns] += linear[:, rows] @ piece
+        add(first[:, columns], linear[:, rows], piece)
         underflows |= square_in_place(piece.data, X.dtype)
-        second[:, columns] += square[:, rows] @ piece
+        add(second[:, columns], square[:, rows], piece)
     return Sums(np.zeros(p, X.dtype), first, second, too_small(second) & underflows)
