@@ -22,13 +22,13 @@ import skgof
 from skgof._inference.detection import detection_family
 
 
-def best_time(call, repeats=7):
+def best_time(call, repeats=7, clock=time.perf_counter):
     """Return the shortest of `repeats` timings, in seconds."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         call()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from common import print_table
 from memory import peak
 from scipy import sparse
+from speed import best_time
 
 import skgof
 
@@ -21,12 +22,7 @@ BATCH = 64
 
 def seconds(call, repeats=2):
     """Return the shortest processor time of some calls."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        call()
-        times.append(time.process_time() - start)
-    return min(times)
+    return best_time(call, repeats, time.process_time)
 
 
 def size_of(X):
@@ -122,7 +118,7 @@ def conditional(rng):
     for n in 5000, 50_000:
         X, y = log_counts(rng, n)
         call = partial(selector.fit, X, y)
-        table[f"{n:,} cells"] = {"seconds": seconds(call, 1), "copies": peak(call) / size_of(X)}
+        table[f"{n:,} cells"] = {"seconds": seconds(call, 3), "copies": peak(call) / size_of(X)}
     print_table(pd.DataFrame(table).T, "50 conditional features of 10,000", "{:.2f}")
 
 

@@ -97,7 +97,7 @@ def test_class_moments(X, n_classes, pooled, form, small_pieces):
     groups = pd.DataFrame(X.astype(float) / size).groupby(codes)
     present, unit = np.unique(codes), found.unit / size
     assert_array_equal(found.count[present], groups.count())
-    means = np.where(found.count > 0, found.mean * unit + found.origin / np.float64(size), np.nan)
+    means = np.where(found.count > 0, found.mean * unit + found.origin.astype(float) / size, np.nan)
     assert_allclose(means[present], groups.mean(), atol=1e-12)
     squares = (groups.var(ddof=0) * groups.count()).fillna(0)
     residual = found.residual[0] if pooled else found.residual[present]
