@@ -43,7 +43,7 @@ def select(X):
 
 def detect(X, n_permutations=999):
     """Return a call that fits the detector."""
-    detector = skgof.CsCsHMDetector(n_permutations=n_permutations, random_state=0)
+    detector = skgof.CsCsHMDetector(n_permutations=n_permutations, pool=False, random_state=0)
     return lambda: detector.fit(X, np.arange(X.shape[0]) % 2)
 
 

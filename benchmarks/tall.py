@@ -49,7 +49,9 @@ def log_counts(rng, n, p=10_000, stored=0.07):
 
 def detect(X, n_permutations, n_classes=2):
     """Return a call that permutes the rows of X."""
-    detector = skgof.CsCsHMDetector("anova", n_permutations=n_permutations, random_state=0)
+    detector = skgof.CsCsHMDetector(
+        "anova", n_permutations=n_permutations, pool=False, random_state=0
+    )
     return partial(detector.fit, X, np.arange(X.shape[0]) % n_classes)
 
 
