@@ -7,6 +7,8 @@ import numpy as np
 from skgof._base.types import Array
 from skgof._inference.permutation.verdict import reach_of_ties
 
+_WEAKEST = 256
+
 
 def benjamini_hochberg(pvalues: Array, n_tests: int) -> Array:
     """Return the q-values of the smallest p-values of `n_tests`; the others count as 1."""
@@ -45,9 +47,23 @@ class StepDown:
 
     def count(self, draws: Array) -> Array:
         """Count, for each test from the weakest on, the rows of `draws` that match it."""
-        best = draws.take(self.weakest_first, axis=1)
-        np.fmin.accumulate(best, axis=1, out=best)
-        return (best <= self.reach).sum(axis=0, dtype=np.int32)
+        order, counts = self.weakest_first, np.full(len(self.reach), len(draws), np.int32)
+        weakest = draws.take(order[:_WEAKEST], axis=1)
+        counts[:_WEAKEST] = self._matches(weakest, slice(_WEAKEST))
+        # The best of those few matches most other tests in every row, which spares the rest.
+        sure = max(np.count_nonzero(self.reach >= weakest[:, -1].max()), weakest.shape[1])
+        if sure < len(order):
+            stronger = np.full(len(order), -np.inf, draws.dtype)
+            stronger[order[sure + 1 :]] = np.inf
+            keys = draws.take(order[sure:], axis=1)
+            keys[:, 0] = np.fmin.reduce(np.maximum(draws, stronger), axis=1)
+            counts[sure:] = self._matches(keys, slice(sure, None))
+        return counts
+
+    def _matches(self, keys: Array, tests: slice) -> Array:
+        """Overwrite the keys with their running best, and count where that matches."""
+        np.fmin.accumulate(keys, axis=1, out=keys)
+        return (keys <= self.reach[tests]).sum(axis=0, dtype=np.int32)
 
     def pvalues(self, counts: Array, n_draws: int) -> Array:
         """Turn the summed counts into p-values, in the order of the observed keys."""
@@ -72,7 +88,9 @@ class PooledDraws:
 
     def count(self, draws: Array) -> Array:
         """Count, for each test from the best on, the keys in `draws` that match it."""
-        return np.searchsorted(np.sort(draws, axis=None), self.reach, side="right")
+        return np.searchsorted(
+            np.sort(draws, axis=None), self.reach.astype(draws.dtype), side="right"
+        )
 
     def qvalues(self, counts: Array, observed: Array, n_draws: int) -> Array:
         """Turn the summed counts into q-values, in the order of the observed keys.

@@ -25,7 +25,7 @@ from skgof._study.variables import Variable
 #: Fewer rows than this are permuted one by one.
 FEWEST_ROWS = 10_000
 #: With about this many pools, the features' variances are as good as known.
-_POOLS = 1000
+_POOLS = 600
 #: The largest class keeps at most this many rows for each of the others. More would add
 #: under 5% to the information.
 _MOST_PER_ROW = 20

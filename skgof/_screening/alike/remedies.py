@@ -49,7 +49,7 @@ def each_permutable(
     pools = pooled([studies[k] for k in served], list(served.values()), rng)
     for k, scored in enumerate(studies):
         if k in served:
-            yield Permutable(next(pools), pooled=True)
+            yield Permutable(with_like_spreads(next(pools)), pooled=True)
         elif scored.design.target.kind == "opaque" or not scored.tests.tested.any():
             yield Permutable(scored)
         else:

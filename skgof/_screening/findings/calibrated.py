@@ -45,7 +45,7 @@ def bounded_ranks(n_tests: int) -> Array:
 
 
 def _evidence(keys: Array, scale: Scale) -> Array:
-    return -np.maximum(scale.log_p(keys), SMALLEST_LOG_P)
+    return -np.maximum(scale.log_p(keys.astype(float)), SMALLEST_LOG_P)
 
 
 def _evidence_at(ranks: Array, keys: Array, scale: Scale) -> Array:

@@ -17,6 +17,7 @@ from skgof._screening.findings.bound import Bound
 from skgof._screening.findings.calibrated import calibrate
 from skgof._screening.findings.effects import effect_columns
 from skgof._screening.findings.result import Findings
+from skgof._screening.scoring.few_rows import single_precision_keys
 from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.screening import Screening
 
@@ -96,7 +97,7 @@ def calibrated_findings(
     """Join the features' own tests, on all rows, with the guarantees from permuting `alike`."""
     tests, permuted = scored.tests, feature_by_feature(alike.scored)
     n_tests, judged = int(np.count_nonzero(tests.tested)), tests.tested & permuted.tests.tested
-    keys = permuted.permuted()
+    keys = single_precision_keys(permuted) if alike.pooled else permuted.permuted()
     guarantees = calibrate(keys, judged, permuted.design.shuffles, permutations, alpha)
     predicate = f"associated with {target}"
     if scored.design.adjusted:

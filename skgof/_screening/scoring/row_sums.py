@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.arrays import divide, pieces
-from skgof._base.memory import SLAB, how_many
+from skgof._base.memory import PIECE, SLAB, how_many
 from skgof._base.types import Array, ArrayFunction, Matrix
 from skgof._screening.scoring.on_dask import computed_chunks, sum_over_chunks
 from skgof._study.containers import is_dask
@@ -33,7 +33,9 @@ def sums_by_code(X: Matrix, codings: Iterable[Array]) -> Iterator[Matrix]:
 
 
 def _precision(X: Matrix) -> np.dtype[np.floating]:
-    return np.result_type(X.dtype, np.float32)
+    """Dense columns may lie far from zero, where sums in single precision would lose them."""
+    is_sparse = sparse.issparse(X._meta if is_dask(X) else X)
+    return np.result_type(X.dtype, np.float32 if is_sparse else np.float64)
 
 
 def _sums_on_dask(X: Matrix, codings: list[Array]) -> Iterator[Array]:
@@ -75,22 +77,24 @@ def _add_sums(X: Matrix, codes: Array, total: Array, of: ArrayFunction = np.asar
         return
     order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
     entries_each = X.nnz / X.shape[0] if sparse.issparse(X) else X.shape[1]
-    for rows in pieces(order, how_many(SLAB // 8, max(entries_each, 1))):
+    for rows in pieces(order, how_many(PIECE, max(entries_each, 1))):
         own, starts = np.unique(codes[rows], return_index=True)
+        has_no_gaps = own[-1] - own[0] < len(own)
+        places = slice(own[0], own[-1] + 1) if has_no_gaps else own
         piece = X[rows]
         if not sparse.issparse(X):
-            total[own] += np.add.reduceat(of(piece), starts, dtype=total.dtype)
+            total[places] += np.add.reduceat(of(piece), starts, dtype=total.dtype)
             continue
         # The rows of a code become one with repeated entries, which add up as it is made dense.
         edges = piece.indptr[np.r_[starts, len(rows)]]
         layout = of(piece.data).astype(total.dtype, copy=False), piece.indices, edges
-        total[own] += sparse.csr_array(layout, (len(own), X.shape[1])).toarray()
+        total[places] += sparse.csr_array(layout, (len(own), X.shape[1])).toarray()
 
 
 def _add_by_columns(X: sparse.csc_array, codes: Array, total: Array, of: ArrayFunction) -> None:
     """Give each entry the row of its code, and those that are left out a spare one."""
     places, spare = np.where(codes < 0, len(total), codes).astype(X.indices.dtype), len(total)
-    width = how_many(SLAB // 8 * X.shape[1], max(X.nnz, 1))
+    width = how_many(PIECE * X.shape[1], max(X.nnz, 1))
     for left in range(0, X.shape[1], width):
         piece = X[:, left : left + width]
         layout = of(piece.data).astype(total.dtype, copy=False), places[piece.indices], piece.indptr
