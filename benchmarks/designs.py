@@ -230,6 +230,14 @@ def curved(rng, strength):
     return Case(X + effects(y, strength / 2), y, {"covariates": age})
 
 
+def fanning(rng, strength):
+    """Let the spreads of both X and a numeric target grow with a covariate."""
+    age = rng.normal(size=100)
+    y = age + np.exp(0.4 * age) * rng.normal(size=100)
+    X = correlated(rng, 100) * np.exp(0.4 * age)[:, None]
+    return Case(X + effects(y, strength), y, {"covariates": age})
+
+
 def linear_in_age(features, n, rng, strength, **options):
     """Let a covariate move the risk, and only the mean of X."""
     age = rng.standard_t(5, n)
@@ -341,6 +349,7 @@ DESIGNS = _designs(
             with_gaps, partial(several_covariates, correlated, 100), (0.25, 0.05)
         ),
         "a curved covariate": curved,
+        "spreads that fan out": fanning,
         "four categorical covariates": partial(batches, 4),
         "log depth as a covariate": depth,
         "`cox` and a covariate": partial(censored, True),

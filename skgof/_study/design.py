@@ -44,8 +44,8 @@ class Design:
     source: Study | None = None
     #: How the `response` measures a numeric target.
     units: Units | None = None
-    #: Replaces the target's own `effect` in a permuted design.
-    permuted_effect: Array | None = None
+    #: Replaces the target's own `effect`, as in a permuted design.
+    given_effect: Array | None = None
     #: How tied survival times are counted.
     ties: str = "efron"
 
@@ -81,8 +81,8 @@ class Design:
 
         For survival times, that is the martingale residuals.
         """
-        if self.permuted_effect is not None:
-            return self.permuted_effect
+        if self.given_effect is not None:
+            return self.given_effect
         if self.target.kind == "opaque":
             raise ValueError(
                 "y is of a form that only a callable score_func understands, but this option "
@@ -120,7 +120,7 @@ class Design:
             self,
             target=self.target.permuted(rows),
             response=self.response.take(rows),
-            permuted_effect=self.effects(order)[0] if keeps_effect else None,
+            given_effect=self.effects(order)[0] if keeps_effect else None,
         )
 
 

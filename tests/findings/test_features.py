@@ -13,6 +13,7 @@ from scipy import sparse, stats
 from sklearn.feature_selection import SelectKBest, f_classif
 
 from skgof import SparseSignalSelector, screen_features, screen_pvalues, screen_sets
+from skgof._inference.permutation import adjustment
 from skgof._inference.permutation.adjustment import StepDown
 from skgof._inference.permutation.driver import Permutations, PermutedKeys
 from skgof._inference.permutation.orders import Shuffles
@@ -33,7 +34,9 @@ def assert_same(first, second):
     pd.testing.assert_frame_equal(first.curve(), second.curve())
 
 
-def test_step_down_is_westfall_and_youngs():
+@pytest.mark.parametrize("weakest", [2, 256])
+def test_step_down_is_westfall_and_youngs(weakest, monkeypatch):
+    monkeypatch.setattr(adjustment, "_WEAKEST", weakest)
     rng = np.random.default_rng(1)
     observed, permuted = -rng.integers(1, 12, 9) / 3, -rng.integers(1, 9, (50, 9)) / 3
     single = [

@@ -62,7 +62,7 @@ def test_the_decorrelating_detector_holds(name):
 
 @pytest.mark.parametrize("name", [*BY_THE_BOUND, *BY_THE_DETECTOR, "uneven doses"])
 def test_strong_signal_is_still_found(name):
-    case = draw(name, strength=3)
+    case = draw(name, strength=2)
     assert detector(case, 0, n_permutations=99).reject_
     assert findings(case, 0).true_discoveries(range(N_REAL)) > 0
 

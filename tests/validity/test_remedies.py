@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skgof import CsCsHMDetector, screen_features, screen_sets
-from skgof._inference.permutation.adjustment import PooledDraws
+from skgof._inference.permutation.adjustment import PooledDraws, StepDown
 from skgof._inference.permutation.driver import Permutations
 from skgof._scores.catalog import SCORES
 from skgof._screening.alike.cautions import least_pvalue
@@ -156,3 +156,12 @@ def test_qvalue_perm_agrees_with_qvalue_where_the_law_fits():
     X = rng.normal(size=(200, 400)) + 0.4 * np.outer(y, np.arange(400) < 60)
     table = screen_features(X, y, random_state=0).table
     assert_allclose(table["qvalue_perm"], table["qvalue"], atol=0.01)
+
+
+@given(SEEDS)
+def test_the_step_down_skips_only_what_is_sure(seed):
+    rng = np.random.default_rng(seed)
+    observed, *draws = -rng.chisquare(1, (6, 600)).round(2) * rng.lognormal(size=(6, 1))
+    step_down = StepDown.of(observed)
+    best = np.minimum.accumulate(np.array(draws)[:, step_down.weakest_first], axis=1)
+    assert_array_equal(step_down.count(np.array(draws)), (best <= step_down.reach).sum(axis=0))

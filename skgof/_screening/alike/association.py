@@ -18,13 +18,12 @@ from skgof._inference.permutation.verdict import pvalue_among
 from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.design import Design
 
-_DRAWS = Permutations(99, random_state=0)
 #: A quantity is cut into this many steps where a remedy needs classes.
 _STEPS = 3
 
 
 def association_pvalue(
-    values: Array, probes: Callable[[Orders], Array], shuffles: Shuffles
+    values: Array, probes: Callable[[Orders], Array], shuffles: Shuffles, n_draws: int = 99
 ) -> float:
     """Test the rows of `values` against probes of the shape (orders, probes, samples).
 
@@ -46,7 +45,9 @@ def association_pvalue(
 
     n_probes = probes(shuffles.identity()).shape[1]
     task = Task(how_many(SLAB // 4, n_probes * max(left.shape)), SLAB)
-    measured = np.vstack(Draws(shuffles, _DRAWS).after_observed(measure, task))
+    measured = np.vstack(
+        Draws(shuffles, Permutations(n_draws, random_state=0)).after_observed(measure, task)
+    )
     return pvalue_among(smallest_pvalue(measured.round(12)))
 
 

@@ -20,8 +20,11 @@ from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.design import Design
 from skgof._study.variables import encode
 
-#: The target gives one weak test, and the features many, so they are judged more strictly.
-_TARGET_LEVEL, _FEATURE_LEVEL = 0.1, 0.02
+#: A remedy needs both the target and the features to follow the covariates. The target gives one
+#: weak test and the features many, so those are judged more strictly; and one must be clear.
+_TARGET_LEVEL, _FEATURE_LEVEL, _BOTH_LEVEL = 0.2, 0.06, 0.002
+#: A remainder below this share of their mean says no more about the spread than one at it.
+_NEAR_ZERO = 0.1
 #: Curves are fitted only if each has this many rows.
 _ROWS_PER_CURVE = 8
 #: Each set of neighbours costs a degree of freedom. There are about the root of the number
@@ -39,13 +42,19 @@ def among_neighbours(scored: Scored) -> Scored:
     probes = _within_strata(design).complement(np.vstack([straight, curves]))
     if not len(probes):
         return scored
-    if not _follow(_target_moments(design), probes, design, _TARGET_LEVEL):
+    of_target = _link(_target_moments(design), probes, design)
+    if of_target > _TARGET_LEVEL:
         return scored
     sample = sample_columns(scored)
-    spreads_follow = _follow(squared_deviations(sample), probes, design, _FEATURE_LEVEL)
-    if not (spreads_follow or _follow(sample.values, curves, design, _FEATURE_LEVEL)):
+    # Real features would follow whatever the target does.
+    sample = sample._replace(values=sample.values - sample.values @ design.effect.T @ design.effect)
+    level = min(_FEATURE_LEVEL, _BOTH_LEVEL / of_target * (1 + 1e-9))
+    spreads_follow = _link(squared_deviations(sample), probes, design) <= level
+    if not spreads_follow and not _means_bend(sample.values, curves, design):
         return scored
-    return rescored(scored, scored.X, _stratified(design, probes, curves))
+    return rescored(
+        scored, scored.X, _with_one_spread(_stratified(design, probes, curves), straight)
+    )
 
 
 def _within_strata(design: Design) -> Nuisance:
@@ -84,22 +93,35 @@ def _target_moments(design: Design) -> Array:
     The remainder of a class, or of a survival time, changes with its mean.
     """
     if design.target.kind in ("classes", "survival"):
-        return np.vstack([_target_rows(design), (design.effect**2).sum(axis=0)])
-    return np.vstack([design.effect, (design.effect**2).sum(axis=0)])
+        return np.vstack([_target_rows(design), _distances(design)])
+    return np.vstack([design.effect, _distances(design)])
 
 
-def _follow(values: Array, probes: Array, design: Design, level: float) -> bool:
-    if not len(probes):
+def _distances(design: Design) -> Array:
+    """Return how far each row's target lies from what the covariates predict."""
+    return np.linalg.norm(design.effect, axis=0)
+
+
+def _means_bend(values: Array, curves: Array, design: Design) -> bool:
+    """Whether the features follow the curves beyond doubt; a shared factor may do so by chance."""
+    if _link(values, curves, design) > _FEATURE_LEVEL:
         return False
+    return _link(values, curves, design, round(1 / _BOTH_LEVEL)) <= _BOTH_LEVEL
+
+
+def _link(values: Array, probes: Array, design: Design, n_draws: int = 99) -> float:
+    """Return the p-value of a link between the rows of `values` and the covariates' `probes`."""
+    if not len(probes):
+        return 1.0
     shuffles = Shuffles(design.shuffles.strata)
-    return association_pvalue(values, lambda orders: orders.apply(probes), shuffles) <= level
+    return association_pvalue(values, lambda orders: orders.apply(probes), shuffles, n_draws)
 
 
 def _stratified(design: Design, probes: Array, curves: Array) -> Design:
     strata = design.shuffles.strata
     if not design.shuffles.flip:
         target = _target_rows(design)
-        moments = np.vstack([target, np.sqrt((design.effect**2).sum(axis=0))])
+        moments = np.vstack([target, _distances(design)])
         spreads = np.r_[np.full(len(target), np.sqrt(target.var(axis=1).sum())), moments[-1].std()]
         fitted = (moments / np.maximum(spreads, 1e-12)[:, None]) @ probes.T @ probes
         strata = neighbours(fitted.T, strata)
@@ -110,6 +132,17 @@ def _stratified(design: Design, probes: Array, curves: Array) -> Design:
     )
     leaves_a_test = len(stratified.effect) and stratified.df_residual > 0
     return stratified if leaves_a_test else replace(design, shuffles=stratified.shuffles)
+
+
+def _with_one_spread(design: Design, covariates: Array) -> Design:
+    """Divide what is left of a quantity by its spread, as far as the covariates predict that."""
+    if design.target.kind != "numeric":
+        return design
+    distances = _distances(design)
+    logs = np.log(distances + _NEAR_ZERO * distances.mean())
+    predicted = logs @ covariates.T @ covariates
+    spreads = np.exp(np.clip(predicted, *np.quantile(predicted, [0.02, 0.98])))
+    return replace(design, given_effect=design.nuisance.complement(design.effect / spreads))
 
 
 def neighbours(points: Array, strata: Array) -> Array:
