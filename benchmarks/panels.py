@@ -5,13 +5,12 @@ logistic regression are those of ``studies.py``. Each method sees the same stand
 training part. Panels of ten also go before a random forest.
 """
 
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import load_studies, study_parser
+from common import load_studies, print_table, study_parser, with_mean
 from joblib import Parallel, delayed
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.feature_selection import RFE, f_classif
@@ -24,7 +23,7 @@ from skgof import SparseSignalSelector
 SIZES = 5, 10, 20, 50
 #: mRMR and abess are slow, and are run at the sizes that people ask for most.
 SMALL_SIZES = SIZES[:-1]
-#: The size that is timed, and that goes before the forest.
+#: The size that goes before the forest.
 USUAL_SIZE = 10
 #: mrmr-selection builds a features-by-features frame, so it gets the best of them by F.
 MRMR_CANDIDATES = 1000
@@ -115,7 +114,7 @@ METHODS = {
 }
 
 
-def run_fold(method, timed, *split):
+def run_fold(method, *split):
     """Return a row for each size of one method on one fold."""
     warnings.simplefilter("ignore")  # the peers' solvers, on their way to convergence
     fold, (select, sizes) = Fold(*split), METHODS[method]
@@ -123,10 +122,6 @@ def run_fold(method, timed, *split):
     rows = {size: {"size": size, "error": fold.error_with(panels[size])} for size in sizes}
     forest = RandomForestClassifier(class_weight="balanced", random_state=0)
     rows[USUAL_SIZE]["forest"] = fold.error_with(panels[USUAL_SIZE], forest)
-    if timed:
-        start = time.process_time()
-        select(fold.Z, fold.y, [USUAL_SIZE])
-        rows[USUAL_SIZE]["seconds"] = time.process_time() - start
     return list(rows.values())
 
 
@@ -136,21 +131,53 @@ def run_study(method, name, X, y, arguments):
     if path and path.exists():
         return pd.read_csv(path)
     folds = Parallel(n_jobs=arguments.jobs)(
-        delayed(run_fold)(method, number == 0, X, y, *split)
-        for number, split in enumerate(splits(X, y, arguments))
+        delayed(run_fold)(method, X, y, *split) for split in splits(X, y, arguments)
     )
     rows = pd.DataFrame([row | {"fold": k} for k, fold in enumerate(folds) for row in fold])
     rows = rows.assign(study=name, method=method, classes=len(np.unique(y)))
     if path:
+        path.parent.mkdir(parents=True, exist_ok=True)
         rows.to_csv(path, index=False)
     return rows
+
+
+def means(rows):
+    """Return the mean error of each method by size, and before the forest."""
+    by_study = rows.groupby(["study", "method", "size"], sort=False).mean()
+    table = by_study.pivot_table("error", "size", "method", sort=False)
+    table.loc[f"{USUAL_SIZE}, forest"] = by_study.groupby("method")["forest"].mean()
+    return table.astype(object).fillna("")
+
+
+def report(rows, apart):
+    """Print the means over some kinds of study, and then each study."""
+    kinds = {
+        "All studies": rows,
+        "Studies set apart": rows[rows["study"].isin(apart)],
+        "Two classes": rows[rows["classes"] == 2],
+        "More classes": rows[rows["classes"] > 2],
+    }
+    for title, part in kinds.items():
+        if len(part):
+            print_table(means(part), f"{title} ({part['study'].nunique()})", "{:.3f}")
+    errors = rows.pivot_table("error", "study", ["size", "method"], sort=False)
+    print_table(with_mean(errors[USUAL_SIZE]), f"Each study, {USUAL_SIZE} features", "{:.3f}")
+    if {"list", "panel"} <= set(rows["method"]):
+        panels, lists = (errors.xs(name, axis=1, level="method") for name in ("panel", "list"))
+        change = with_mean(panels - lists)
+        change.loc["standard error"] = (panels - lists).sem()
+        print_table(change, "The panel's error less the list's", "{:+.3f}")
 
 
 if __name__ == "__main__":
     parser = study_parser(__doc__, METHODS)
     parser.add_argument("--repeats", type=int, default=2, help="repeats of 5-fold CV")
     parser.add_argument("--save", help="a folder for the results; those in it are not run again")
+    parser.add_argument("--apart", nargs="+", default=[], help="studies to report by themselves")
     arguments = parser.parse_args()
-    for name, X, y in load_studies(arguments.folder):
-        for method in arguments.only:
-            run_study(method, name, X, y, arguments)
+    results = [
+        run_study(method, name, X, y, arguments)
+        for name, X, y in load_studies(arguments.folder)
+        for method in arguments.only
+    ]
+    report(pd.concat(results, ignore_index=True), arguments.apart)

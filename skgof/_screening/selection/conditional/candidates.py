@@ -124,7 +124,7 @@ class Candidates:
         for batch in pieces(np.arange(len(columns)), self._batch_size):
             rows[batch] = self.Z.columns(columns[batch])
         varies = (self.Z.scale[columns] > 0).astype(np.float32)
-        return replace(self.Z, base=rows.T, scale=varies, precision=np.float32)
+        return Standardized(rows.T, varies, self.Z.nuisance, np.float32)
 
     def _find_near_copies(self, model: Model) -> None:
         unknown = [k for k, feature in enumerate(model.features) if feature not in self._near]

@@ -18,9 +18,10 @@ from skgof._screening.decorrelation.standardized import (
     require_quantities,
     standardize_for_many_products,
 )
-from skgof._screening.decorrelation.whitening import Whitening, whitening
+from skgof._screening.decorrelation.whitening import whitening
 from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.conditional.path import Path, places_after
+from skgof._screening.selection.conditional.whitened import Whitened
 from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.design import Design
 
@@ -44,19 +45,11 @@ _MOST_ITERATIONS, _RELATIVE_ERROR, _NOTHING = 100, 1e-3, 1e-12
 
 @dataclass(frozen=True)
 class _Features:
-    """A = W Z, with each column brought back to length 1, and less what is `given`."""
+    """A: the whitened features, less what is `given`."""
 
     Z: Standardized
-    whitening: Whitening
     #: Orthonormal rows that span the included features.
     given: Array
-
-    @classmethod
-    def of(cls, Z: Standardized) -> "_Features":
-        """Whiten halfway: a shared factor is mostly noise, but may be the signal itself."""
-        half = whitening(Z).half()
-        scale = divide(Z.scale, np.sqrt(half.squared_lengths(Z))).astype(Z.precision)
-        return cls(replace(Z, scale=scale), half, np.empty((0, Z.shape[0])))
 
     @cached_property
     def penalty(self) -> float:
@@ -66,23 +59,23 @@ class _Features:
         return vectors - (vectors @ self.given.T) @ self.given if len(self.given) else vectors
 
     def products(self, vectors: Array) -> Array:
-        return self.Z.products(self.whitening.apply(self.beyond_given(vectors)))
+        return self.Z.products(self.beyond_given(vectors))
 
     def combinations(self, coefficients: Array) -> Array:
-        return self.beyond_given(self.whitening.apply(self.Z.combinations(coefficients)))
+        return self.beyond_given(self.Z.combinations(coefficients))
 
     def column(self, feature: int) -> Array:
         column = self.Z.columns(slice(feature, feature + 1))
-        return self.beyond_given(self.whitening.apply(column))[0]
+        return self.beyond_given(column)[0]
 
     def squared_lengths(self) -> Array:
         squares = np.ones(self.Z.shape[1], self.Z.precision)
         for rows in self.Z.batches(self.given):
-            squares -= (self.Z.products(self.whitening.apply(rows)) ** 2).sum(axis=0)
+            squares -= (self.Z.products(rows) ** 2).sum(axis=0)
         return squares
 
 
-def _take_out(features: _Features, included: Array, target: Array) -> tuple[_Features, Array]:
+def _take_out(Z: Standardized, included: Array, target: Array) -> tuple[_Features, Array]:
     """Return the features given the `included`, and what each of those explains in its turn.
 
     They bear no penalty, as they were not chosen by luck, and so nothing repeats them.
@@ -90,12 +83,12 @@ def _take_out(features: _Features, included: Array, target: Array) -> tuple[_Fea
     n = target.shape[1]
     basis, gains, rank = np.empty((min(len(included), n), n)), np.zeros(len(included)), 0
     for turn, feature in enumerate(included):
-        left = replace(features, given=basis[:rank]).column(feature).astype(float)
+        left = _Features(Z, basis[:rank]).column(feature).astype(float)
         if left @ left > 1 - COPY and rank < n:
             basis[rank] = left / np.linalg.norm(left)
             gains[turn] = ((target @ basis[rank]) ** 2).sum()
             rank += 1
-    return replace(features, given=basis[:rank]), gains
+    return _Features(Z, basis[:rank]), gains
 
 
 @dataclass
@@ -252,9 +245,10 @@ def conditional_path(scored: Scored, rule: Rule, included: Array, longest: int =
     tested, n_included = scored.tests.tested, len(included)
     marginal = rule.cut(scored.tests.ranking())
     cap = _size_cap(marginal, scored, rule)
-    features = _Features.of(standardize_for_many_products(scored))
-    target = features.whitening.apply(_target(scored.design))
-    features, included_gains = _take_out(features, included, target)
+    Z = standardize_for_many_products(scored)
+    half = whitening(Z).half()  # a shared factor is mostly noise, but may be the signal itself
+    target = half.apply(_target(scored.design))
+    features, included_gains = _take_out(Whitened.by(half, Z), included, target)
     target = features.beyond_given(target)
     total = _explained_by_all(features, target)
     fewest = max(rule.fewest, longest) - n_included

@@ -15,7 +15,8 @@ from skgof._study.design import Design
 #: Ridge penalties on the coefficients of features with unit variance. Chosen features look
 #: better than they are, so these are far stronger than a final model's: part of the signal
 #: stays unexplained, and on few samples a panel averages features that carry it.
-LOGISTIC_PENALTY, SQUARES_PENALTY, COX_PENALTY = 20.0, 100.0, 100.0
+#: The one for classes is divided by their number, and then weighs as much as this many samples.
+CLASS_PENALTY, QUANTITY_PENALTY = 100.0, 300.0
 #: Log risks and log odds are kept within this of the largest, so that none underflows.
 _WIDEST_SCORE = 50
 
@@ -47,15 +48,15 @@ def loss_of(design: Design) -> Loss:
     constant, root_n = np.ones((1, design.n)), np.sqrt(design.n)
     if design.target.kind == "survival":
         fixed = np.vstack([constant, design.hazards.covariates])
-        return Loss(partial(_cox, design.hazards), 1, COX_PENALTY, fixed)
+        return Loss(partial(_cox, design.hazards), 1, QUANTITY_PENALTY, fixed)
     if design.target.kind != "classes":
         target = design.effect * root_n
-        return Loss(partial(_squares, target), len(target), SQUARES_PENALTY, constant)
+        return Loss(partial(_squares, target), len(target), QUANTITY_PENALTY, constant)
     codes = design.response.values
     truth, counts = indicators(codes), np.bincount(codes)
     weights = (design.n / len(counts) / counts)[codes]
     fixed = np.vstack([constant, _predicted_by_covariates(design, truth) * root_n])
-    return Loss(partial(_logistic, truth, weights), len(truth), LOGISTIC_PENALTY, fixed)
+    return Loss(partial(_logistic, truth, weights), len(truth), CLASS_PENALTY / len(truth), fixed)
 
 
 def _predicted_by_covariates(design: Design, truth: Array) -> Array:

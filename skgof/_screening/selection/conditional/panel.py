@@ -11,7 +11,8 @@ import numpy as np
 from skgof._base.arrays import divide
 from skgof._base.types import Array
 from skgof._inference.selection import Rule
-from skgof._screening.decorrelation.standardized import standardize
+from skgof._screening.decorrelation.standardized import Standardized, standardize
+from skgof._screening.decorrelation.whitening import whitening
 from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.conditional.candidates import Candidates
 from skgof._screening.selection.conditional.forward import (
@@ -22,10 +23,15 @@ from skgof._screening.selection.conditional.forward import (
 from skgof._screening.selection.conditional.losses import loss_of
 from skgof._screening.selection.conditional.model import LIGHT_PENALTY, Model
 from skgof._screening.selection.conditional.path import Path, places_after
+from skgof._screening.selection.conditional.whitened import Whitened
 
 #: With more features than this to choose, every class gets its share in the conditional list,
 #: which then predicts as well and costs less.
 LARGEST_PANEL = 50
+#: Up to this many samples, a factor that many features share goes with the classes by chance, and
+#: would lift all those features. It is shrunk a quarter of the way. On more samples, and for
+#: other targets, that gains nothing for its cost.
+FEW_SAMPLES = 500
 #: The pool is drawn anew whenever the panel has grown by this factor.
 _POOL_LIFE = 3
 #: An exchange must lower the loss by more than the error of two fits.
@@ -37,7 +43,7 @@ def panel_path(scored: Scored, k: int, included: Array) -> Path:
     check_conditional(scored)
     if k - len(included) > LARGEST_PANEL or k > LONGEST_PATH:
         return _head_of_list(scored, k, included)
-    everything, null = Candidates.of(standardize(scored)), Model.null(loss_of(scored.design))
+    everything, null = Candidates.of(_features(scored)), Model.null(loss_of(scored.design))
     start = null
     for feature in included:
         start = start.adding(int(feature), everything.rows(feature[None])[0], LIGHT_PENALTY)
@@ -48,6 +54,13 @@ def panel_path(scored: Scored, k: int, included: Array) -> Path:
     shares = divide(np.maximum(gains, 0), null.value)
     path = Path(places, shares, steps=len(chosen), size=k, cap=k, at_limit=False)
     return _with_classes(path, scored, chosen, model.feature_coef)
+
+
+def _features(scored: Scored) -> Standardized:
+    Z = standardize(scored)
+    if scored.design.target.kind != "classes" or Z.shape[0] > FEW_SAMPLES:
+        return Z
+    return Whitened.by(whitening(Z).half().half(), Z)
 
 
 def _grow(model: Model, everything: Candidates, size: int) -> Model:
