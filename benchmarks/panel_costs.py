@@ -18,7 +18,7 @@ from studies import Fold, splits
 from skgof import SparseSignalSelector
 
 #: The rows and columns from which each kind of X grows, and the share of it that is stored.
-SHAPES = {"few rows": (40, 20_000, 1), "dense": (2000, 2000, 1), "sparse": (5000, 2000, 0.07)}
+SHAPES = {"few rows": (100, 10_000, 1), "dense": (2000, 2000, 1), "sparse": (5000, 5000, 0.07)}
 CLASSES = 6
 
 
@@ -46,12 +46,12 @@ def peers(arguments):
 
 def simulated(n, p, stored, rng):
     """Return float32 data in which 60 features mark a class each."""
-    y, X = np.arange(n) % CLASSES, rng.random((n, p), np.float32)
-    X[:, :60] += 0.2 * np.equal.outer(y, np.arange(60) % CLASSES)
-    if stored == 1:
-        return X, y
-    np.putmask(X, np.less(X, 1 - stored), 0)
-    return sparse.csr_array(X), y
+    y, blocks = np.arange(n) % CLASSES, []
+    for labels in np.array_split(y, 10):
+        block = rng.random((len(labels), p), np.float32)
+        block[:, :60] += 0.2 * np.equal.outer(labels, np.arange(60) % CLASSES)
+        blocks.append(block if stored == 1 else sparse.csr_array(block * (block > 1 - stored)))
+    return (np.vstack if stored == 1 else sparse.vstack)(blocks), y
 
 
 def cost(X, y, k):

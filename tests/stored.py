@@ -31,6 +31,8 @@ def fit_all():
         "blocks": SparseSignalSelector(feature_groups=np.arange(20) // 2).fit(X, Y),
         "classifier": SparseSignalClassifier().fit(X, Y),
         "cv": SparseSignalSelectorCV(SparseSignalClassifier(), cv=2).fit(X, Y),
+        "included": SparseSignalSelector(k=4, include=[19]).fit(X, Y),
+        "panel": SparseSignalSelector(ranking="conditional", k=3, include=[19]).fit(X, Y),
     }
 
 

@@ -73,7 +73,7 @@ class SelectionCurveDisplay(Display):
         if len(kept):
             self.cut_ = ax.axvline(kept[-1], color="C3", ls="--", label=f"cut at rank {kept[-1]}")
         if is_conditional:
-            ax.set(xlabel="Features, in the order chosen", ylabel="Share of what all explain")
+            ax.set(xlabel="Features, in the order chosen", ylabel="Share explained")
         else:
             ax.set(xscale="log", xlabel="Rank of the p-value", ylabel="Excess of small p-values")
         if self.range_ is not None or self.cut_ is not None:

@@ -13,7 +13,7 @@ from skgof import SparseSignalSelector
 from skgof._base.memory import Budget
 from skgof._scores.catalog import find_score
 from skgof._screening.scoring.entry import read_and_score
-from skgof._screening.selection.conditional import candidates
+from skgof._screening.selection.conditional import candidates, features
 from skgof._screening.selection.conditional.losses import loss_of
 from skgof._screening.selection.conditional.model import DAMPING, Model
 from skgof._study.matrix import read_table
@@ -45,7 +45,7 @@ def target(kind, signal, rng):
 def fitted(data, y):
     """The model on all columns of `data`, which are taken as they are."""
     design = read_and_score(read_table(data, "raise", False), y, find_score("auto")).design
-    model = Model.null(loss_of(design))
+    model = Model.null(loss_of(design, k=data.shape[1]))
     for feature, row in enumerate(data.T):
         model = model.adding(feature, row, model.loss.penalty)
     return model
@@ -165,7 +165,7 @@ def test_pools_and_their_copies_give_the_same_panel(monkeypatch, form):
 @pytest.mark.parametrize(
     "design", [{}, {"covariates": np.arange(90) // 2 % 4 > 0, "groups": np.arange(90) // 2}]
 )
-def test_sparse_input_with_holes_equals_dense(score_func, design):
+def test_sparse_input_with_holes_equals_dense(monkeypatch, score_func, design):
     data = np.c_[np.where(X > 0.5, X, 0), np.ones(90), X[:, 0] + 1e8]
     data[::7, ::9] = np.nan
     dense, thin = (
@@ -174,6 +174,10 @@ def test_sparse_input_with_holes_equals_dense(score_func, design):
     )
     assert_array_equal(thin.support_, dense.support_)
     assert (dense.ranking_[120], dense.n_selected_) == (122, 8)
+    monkeypatch.setattr(features, "SLAB", 0)
+    for form in sparse.csr_matrix, sparse.csc_array:
+        in_strips = panel(8, score_func, nan_policy="omit").fit(form(data), Y, **design)
+        assert_allclose(in_strips.summary()["gain"], dense.summary()["gain"], atol=1e-4)
 
 
 def test_a_perfect_separator_and_more_features_than_rows():

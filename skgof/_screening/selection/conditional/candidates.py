@@ -55,7 +55,8 @@ class Candidates:
     @classmethod
     def of(cls, Z: Standardized) -> "Candidates":
         """Return all features."""
-        return cls(Z, np.arange(Z.shape[1]), np.arange(Z.shape[1]))
+        positions = np.arange(Z.shape[1])
+        return cls(Z, positions, positions)
 
     def rows(self, places: Array) -> Array:
         """Return a few candidates with unit variance, as rows."""
@@ -67,7 +68,7 @@ class Candidates:
         Z, columns = self.Z, self.columns[places]
         if sparse.issparse(Z.base):
             if 2 * len(columns) <= Z.shape[1]:
-                Z, columns = _sparse_copy(Z, columns), np.arange(len(columns))
+                Z, columns = Z.take(columns), np.arange(len(columns))
         elif len(columns) <= _POOL_COPY.batch_size(Z.base, 4 * Z.shape[0]):
             Z, columns = self._formed(columns), np.arange(len(columns))
         return Candidates(Z, self.features[places], columns)
@@ -75,21 +76,14 @@ class Candidates:
     def scan(self, model: Model) -> Scan:
         """Look at all candidates, at the cost of a product with them."""
         residuals = model.terms.residuals
-        slopes = self._products(residuals) * self._root_n
-        self._find_near_copies(model)
-        closest, shared = np.zeros(len(self.features)), np.zeros(slopes.shape)
-        for feature, own_slopes in zip(
-            model.features, model.feature_rows @ residuals.T, strict=True
-        ):
-            places, r = self._near[feature]
-            closer = np.abs(r) > closest[places]
-            closest[places[closer]] = np.abs(r[closer])
-            shared[:, places[closer]] = np.outer(own_slopes, r[closer])
-        slopes -= shared
+        slopes = self._slopes(model)
+        nearest, correlations = self._nearest(model)
+        near = np.flatnonzero(correlations)
+        slopes[:, near] -= (residuals @ model.feature_rows.T)[:, nearest[near]] * correlations[near]
         information = model.terms.curvature.sum(axis=1) + model.loss.penalty
         gains = np.einsum("kj,kj,k->j", slopes, slopes, 0.5 / information)
-        available = (self.Z.scale[self.columns] > 0) & (closest < COPY)
-        n_new = int(np.count_nonzero(available & (closest == 0)))
+        available = (self.Z.scale[self.columns] > 0) & (np.abs(correlations) < COPY)
+        n_new = int(np.count_nonzero(available & (correlations == 0)))
         return Scan(slopes, np.where(available, gains, -1), n_new)
 
     def best(self, model: Model, scan: Scan) -> tuple[int, Array] | None:
@@ -99,8 +93,9 @@ class Candidates:
         if not len(shortlist):
             return None
         Z, columns = self.Z, self.columns[shortlist]
-        if sparse.issparse(Z.base) and Z.base.format != "csc":
-            Z, columns = _sparse_copy(Z, columns), np.arange(len(columns))
+        if sparse.issparse(Z.base):  # single columns are read quickly only from CSC
+            Z, columns = Z.take(columns), np.arange(len(columns))
+            Z = replace(Z, base=Z.base.tocsc())
         few, slopes = Candidates(Z, self.features[shortlist], columns), scan.slopes[:, shortlist]
         batches = pieces(np.arange(len(shortlist)), self._batch_size)
         promises = [model.promise(few.rows(batch), slopes[:, batch]) for batch in batches]
@@ -126,19 +121,34 @@ class Candidates:
         varies = (self.Z.scale[columns] > 0).astype(np.float32)
         return Standardized(rows.T, varies, self.Z.nuisance, np.float32)
 
-    def _find_near_copies(self, model: Model) -> None:
+    def _nearest(self, model: Model) -> tuple[Array, Array]:
+        """Return which of the model's features each is a near copy of, and their correlation.
+
+        For all other candidates the correlation is given as 0.
+        """
+        nearest, correlations = np.zeros(len(self.features), np.int32), np.zeros(len(self.features))
+        for k, feature in enumerate(model.features):
+            places, r = self._near[feature]
+            closer = np.abs(r) > np.abs(correlations[places])
+            nearest[places[closer]], correlations[places[closer]] = k, r[closer]
+        return nearest, correlations
+
+    def _slopes(self, model: Model) -> Array:
+        """Return the products with the residuals, and note near copies in the same pass over X."""
         unknown = [k for k, feature in enumerate(model.features) if feature not in self._near]
-        for batch in self.Z.batches(np.array(unknown, int)):
-            correlations = self._products(model.feature_rows[batch] / self._root_n)
-            for k, r in zip(batch, correlations, strict=True):
-                places = np.flatnonzero(np.abs(r) > NEAR_COPY)
-                self._near[model.features[k]] = _Near(places, r[places])
+        rows, outputs = model.feature_rows, model.loss.outputs
+        first, *others = list(self.Z.batches(np.array(unknown, int))) or [np.empty(0, int)]
+        vectors = np.vstack([model.terms.residuals * self._root_n, rows[first] / self._root_n])
+        products = self._products(vectors)
+        self._note_near_copies(model, first, products[outputs:])
+        for batch in others:
+            self._note_near_copies(model, batch, self._products(rows[batch] / self._root_n))
+        return products[:outputs]
 
-
-def _sparse_copy(Z: Standardized, columns: Array) -> Standardized:
-    """Return some columns in the format from which single ones are read quickly."""
-    taken = Z.take(columns)
-    return replace(taken, base=taken.base.tocsc())
+    def _note_near_copies(self, model: Model, batch: Array, correlations: Array) -> None:
+        for k, r in zip(batch, correlations, strict=True):
+            places = np.flatnonzero(np.abs(r) > NEAR_COPY)
+            self._near[model.features[k]] = _Near(places, r[places])
 
 
 def _largest(values: Array, count: int) -> Array:

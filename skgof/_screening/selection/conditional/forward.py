@@ -152,14 +152,19 @@ class _Search:
         while not self._done(everything, fewest, enough):
             if len(names) < 4 * _POOL:
                 self._step(everything, names)
-                continue
-            pool = np.sort(np.argpartition(-everything.gains(), _POOL)[:_POOL])
-            promising, first = everything.take(pool), len(self.order)
-            lengths: list[float] = []
-            while len(lengths) < _STEPS_PER_POOL and not self._done(promising, fewest, enough):
-                lengths.append(self._step(promising, pool))
-            everything.update(self._steps[first : len(self.order)], self.target, lengths)
-            everything.available[self.order[first:]] = False
+            else:
+                self._steps_in_a_pool(fewest, enough)
+
+    def _steps_in_a_pool(self, fewest: int, enough: float) -> None:
+        """Take some steps among the most promising features, and then apply them to all."""
+        everything = self.candidates
+        pool = np.sort(np.argpartition(-everything.gains(), _POOL)[:_POOL])
+        promising, first = everything.take(pool), len(self.order)
+        lengths: list[float] = []
+        while len(lengths) < _STEPS_PER_POOL and not self._done(promising, fewest, enough):
+            lengths.append(self._step(promising, pool))
+        everything.update(self._steps[first : len(self.order)], self.target, lengths)
+        everything.available[self.order[first:]] = False
 
     def size_that_explains(self, enough: float) -> int:
         """Return the first size that is enough, or else the number of distinct features."""

@@ -12,11 +12,13 @@ from skgof._study.arithmetic.hazards import Hazards
 from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.design import Design
 
-#: Ridge penalties on the coefficients of features with unit variance. Chosen features look
-#: better than they are, so these are far stronger than a final model's: part of the signal
-#: stays unexplained, and on few samples a panel averages features that carry it.
-#: The one for classes is divided by their number, and then weighs as much as this many samples.
-CLASS_PENALTY, QUANTITY_PENALTY = 100.0, 300.0
+#: Ridge penalties on the coefficients of features with unit variance, counted in samples. Chosen
+#: features look better than they are, so these are far stronger than a final model's: part of the
+#: signal stays unexplained, and on few samples a panel averages features that carry it.
+CLASS_PENALTY = 100.0
+#: For numbers and survival times, a larger panel has more room to average. At 50 features the
+#: penalty is that of the conditional list.
+PENALTY_PER_FEATURE = 20.0
 #: Log risks and log odds are kept within this of the largest, so that none underflows.
 _WIDEST_SCORE = 50
 
@@ -43,20 +45,24 @@ class Loss:
     fixed: Array
 
 
-def loss_of(design: Design) -> Loss:
-    """Return the logistic loss for classes, Cox's for survival times, and else least squares."""
+def loss_of(design: Design, k: int) -> Loss:
+    """Return the logistic loss for classes, Cox's for survival times, and else least squares.
+
+    The penalty suits a panel of `k`.
+    """
     constant, root_n = np.ones((1, design.n)), np.sqrt(design.n)
     if design.target.kind == "survival":
         fixed = np.vstack([constant, design.hazards.covariates])
-        return Loss(partial(_cox, design.hazards), 1, QUANTITY_PENALTY, fixed)
+        return Loss(partial(_cox, design.hazards), 1, PENALTY_PER_FEATURE * k, fixed)
     if design.target.kind != "classes":
         target = design.effect * root_n
-        return Loss(partial(_squares, target), len(target), QUANTITY_PENALTY, constant)
+        return Loss(partial(_squares, target), len(target), PENALTY_PER_FEATURE * k, constant)
     codes = design.response.values
     truth, counts = indicators(codes), np.bincount(codes)
     weights = (design.n / len(counts) / counts)[codes]
     fixed = np.vstack([constant, _predicted_by_covariates(design, truth) * root_n])
-    return Loss(partial(_logistic, truth, weights), len(truth), CLASS_PENALTY / len(truth), fixed)
+    penalty = CLASS_PENALTY / len(truth)  # a sample's curvature is one over the number of classes
+    return Loss(partial(_logistic, truth, weights), len(truth), penalty, fixed)
 
 
 def _predicted_by_covariates(design: Design, truth: Array) -> Array:

@@ -17,7 +17,7 @@ LIGHT_PENALTY = 1.0
 #: the panel could win by the little that is left of it.
 DAMPING = 0.3
 #: A fit stops within about this many standard errors of the optimum.
-_TOLERANCE = 0.02
+_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,9 @@ import numpy as np
 from skgof._base.arrays import divide
 from skgof._base.types import Array
 from skgof._inference.selection import Rule
-from skgof._screening.decorrelation.standardized import Standardized, standardize
-from skgof._screening.decorrelation.whitening import whitening
 from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.conditional.candidates import Candidates
+from skgof._screening.selection.conditional.features import panel_features
 from skgof._screening.selection.conditional.forward import (
     LONGEST_PATH,
     check_conditional,
@@ -23,15 +22,10 @@ from skgof._screening.selection.conditional.forward import (
 from skgof._screening.selection.conditional.losses import loss_of
 from skgof._screening.selection.conditional.model import LIGHT_PENALTY, Model
 from skgof._screening.selection.conditional.path import Path, places_after
-from skgof._screening.selection.conditional.whitened import Whitened
 
 #: With more features than this to choose, every class gets its share in the conditional list,
 #: which then predicts as well and costs less.
 LARGEST_PANEL = 50
-#: Up to this many samples, a factor that many features share goes with the classes by chance, and
-#: would lift all those features. It is shrunk a quarter of the way. On more samples, and for
-#: other targets, that gains nothing for its cost.
-FEW_SAMPLES = 500
 #: The pool is drawn anew whenever the panel has grown by this factor.
 _POOL_LIFE = 3
 #: An exchange must lower the loss by more than the error of two fits.
@@ -43,12 +37,16 @@ def panel_path(scored: Scored, k: int, included: Array) -> Path:
     check_conditional(scored)
     if k - len(included) > LARGEST_PANEL or k > LONGEST_PATH:
         return _head_of_list(scored, k, included)
-    everything, null = Candidates.of(_features(scored)), Model.null(loss_of(scored.design))
+    everything, null = Candidates.of(panel_features(scored)), Model.null(loss_of(scored.design, k))
     start = null
     for feature in included:
         start = start.adding(int(feature), everything.rows(feature[None])[0], LIGHT_PENALTY)
-    model = _exchange(_grow(start, everything, k), everything, start.features)
-    chosen, gains = list(model.features), everything.scan(model).gains
+    grown = _grow(start, everything, k)
+    gains = everything.scan(grown).gains
+    model = _exchange(grown, everything, gains, len(included))
+    if model is not grown:
+        gains = everything.scan(model).gains
+    chosen = list(model.features)
     places = places_after(chosen, gains, scored.tests.tested)
     gains[chosen] = _gains_in_turn(null, model)
     shares = divide(np.maximum(gains, 0), null.value)
@@ -56,52 +54,53 @@ def panel_path(scored: Scored, k: int, included: Array) -> Path:
     return _with_classes(path, scored, chosen, model.feature_coef)
 
 
-def _features(scored: Scored) -> Standardized:
-    Z = standardize(scored)
-    if scored.design.target.kind != "classes" or Z.shape[0] > FEW_SAMPLES:
-        return Z
-    return Whitened.by(whitening(Z).half().half(), Z)
-
-
 def _grow(model: Model, everything: Candidates, size: int) -> Model:
     """Add features until there are `size`, or only copies and constants are left."""
-    while len(model.features) < size:
-        pool, drawn_at = everything.pool(everything.scan(model).gains), len(model.features)
-        scan = pool.scan(model)
-        n_new = scan.n_new
-        while True:
-            best = pool.best(model, scan)
-            if best is None:
-                return model
-            model = model.adding(*best, model.loss.penalty)
-            if len(model.features) >= min(size, _POOL_LIFE * drawn_at):
-                break
-            scan = pool.scan(model)
-            if scan.n_new <= n_new / 2:  # the pool was mostly copies of what is now chosen
-                break
+    while (drawn_at := len(model.features)) < size:
+        until = min(size, max(_POOL_LIFE * drawn_at, 1))
+        model = _grow_within(everything.pool(everything.scan(model).gains), model, until)
+        if len(model.features) == drawn_at:
+            break
     return model
 
 
-def _exchange(model: Model, everything: Candidates, included: tuple[int, ...]) -> Model:
+def _grow_within(pool: Candidates, model: Model, size: int) -> Model:
+    """Add features until there are `size`, or half of the pool are copies of those added."""
+    scan = pool.scan(model)
+    n_new = scan.n_new
+    while (best := pool.best(model, scan)) is not None:
+        model = model.adding(*best, model.loss.penalty)
+        if len(model.features) == size:
+            break
+        scan = pool.scan(model)
+        if scan.n_new <= n_new / 2:
+            break
+    return model
+
+
+def _exchange(model: Model, everything: Candidates, gains: Array, n_included: int) -> Model:
     """Replace each chosen feature by the best other, where that lowers the loss.
 
     An early choice was the best alone, which the later ones may have made redundant.
     """
-    earlier = model.features[len(included) : -1]
+    earlier = model.features[n_included:-1]
     if not earlier:
         return model
-    gains = everything.scan(model).gains
+    gains = gains.copy()
     gains[list(earlier)] = np.inf  # each competes for its own place
     pool = everything.pool(gains)
     for feature in earlier:
-        without = model.dropping(feature)
-        best = pool.best(without, pool.scan(without))
-        if best is None or best[0] == feature:
-            continue
-        rival = without.adding(*best, model.loss.penalty)
-        if rival.value < model.value - _WORTH_AN_EXCHANGE:
-            model = rival
+        model = _challenge(feature, model, pool)
     return model
+
+
+def _challenge(feature: int, model: Model, pool: Candidates) -> Model:
+    without = model.dropping(feature)
+    best = pool.best(without, pool.scan(without))
+    if best is None or best[0] == feature:
+        return model
+    rival = without.adding(*best, model.loss.penalty)
+    return rival if rival.value < model.value - _WORTH_AN_EXCHANGE else model
 
 
 def _gains_in_turn(null: Model, model: Model) -> Array:
@@ -121,8 +120,8 @@ def _head_of_list(scored: Scored, k: int, included: Array) -> Path:
     if scored.design.target.kind != "classes":
         return path
     chosen = np.flatnonzero(path.places <= k)
-    residuals = Model.null(loss_of(scored.design)).terms.residuals
-    slopes = standardize(scored).products(residuals)
+    residuals = Model.null(loss_of(scored.design, k)).terms.residuals
+    slopes = panel_features(scored).products(residuals)
     return _with_classes(path, scored, chosen.tolist(), slopes[:, chosen])
 
 

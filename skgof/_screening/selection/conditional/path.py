@@ -38,9 +38,10 @@ class Path:
 
     def table(self) -> dict[str, Any]:
         """Return the columns that the path adds to a table with a row per feature."""
-        if self.serves is None:
+        if self.classes is None:
             return {"gain": self.gains}
-        return {"gain": self.gains, "class": pd.Categorical.from_codes(self.serves, self.classes)}
+        labels = pd.Index(self.classes.tolist(), tupleize_cols=False)
+        return {"gain": self.gains, "class": pd.Categorical.from_codes(self.serves, labels)}
 
 
 def places_after(chosen: Sequence[int], gains: Array, tested: Array) -> Array:
