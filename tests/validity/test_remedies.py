@@ -67,13 +67,15 @@ def test_the_bound_along_any_order_is_that_of_each_head(allowances):
     assert_array_equal(bounds_along(allowances), heads)
 
 
-@given(SEEDS)
-def test_pooled_qvalues_are_benjamini_and_hochbergs_on_the_pooled_law(seed):
-    keys = -np.random.default_rng(seed).integers(1, 30, (8, 12)).astype(float)
+@pytest.mark.parametrize(("width", "error"), [(12, 1e-9), (1500, 0.02)])
+@given(seed=SEEDS)
+def test_pooled_qvalues_are_benjamini_and_hochbergs_on_the_pooled_law(width, error, seed):
+    keys = -np.random.default_rng(seed).integers(1, 3 * width, (8, width)).astype(float)
     observed, pooled = keys[0], PooledDraws.of(keys[0])
-    pvalues = np.array([np.mean(keys <= key) for key in observed])
-    found = pooled.qvalues(pooled.count(keys[1:4]) + pooled.count(keys[4:]), observed, 7)
-    assert_allclose(found, stats.false_discovery_control(pvalues))
+    pvalues = np.searchsorted(np.sort(keys, axis=None), observed, "right") / keys.size
+    read = np.sort(keys)[:, pooled.places]
+    found = pooled.qvalues(pooled.count(read[1:4]) + pooled.count(read[4:]), 7)
+    assert_allclose(found, stats.false_discovery_control(pvalues), rtol=error)
 
 
 @pytest.mark.parametrize(

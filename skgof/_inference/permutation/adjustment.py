@@ -7,7 +7,10 @@ import numpy as np
 from skgof._base.types import Array
 from skgof._inference.permutation.verdict import reach_of_ties
 
+#: The step-down looks at this many of the weakest tests first, which settle most others.
 _WEAKEST = 256
+#: A pooled draw is read at ranks that grow by this factor, which bounds the error of its counts.
+_RANK_STEP = 1.02
 
 
 def benjamini_hochberg(pvalues: Array, n_tests: int) -> Array:
@@ -74,30 +77,40 @@ class StepDown:
 
 @dataclass(frozen=True)
 class PooledDraws:
-    """False discovery rates, with the keys of all features under all draws as the null law."""
+    """False discovery rates, with the keys of all features under all draws as the null law.
+
+    A draw's best keys all count. Further down, each of ever fewer stands for its neighbours.
+    """
 
     best_first: Array
-    #: In that order, the largest key that matches each observed one.
+    #: In that order, the observed keys, and the largest key that matches each.
+    observed: Array
     reach: Array
+    #: The places in a sorted draw that are read, and how many keys each stands for.
+    places: Array
+    weights: Array
 
     @classmethod
     def of(cls, observed: Array) -> "PooledDraws":
         """Prepare for the observed keys."""
-        order = np.argsort(observed)
-        return cls(order, reach_of_ties(observed)[order])
+        order, n = np.argsort(observed), len(observed)
+        count = int(np.log(n) / np.log(_RANK_STEP)) + 2
+        edges = np.unique(np.r_[0, np.geomspace(1, n, count).round().astype(int)])
+        middles = (edges[:-1] + edges[1:] - 1) // 2
+        return cls(order, observed[order], reach_of_ties(observed)[order], middles, np.diff(edges))
 
-    def count(self, draws: Array) -> Array:
-        """Count, for each test from the best on, the keys in `draws` that match it."""
-        return np.searchsorted(
-            np.sort(draws, axis=None), self.reach.astype(draws.dtype), side="right"
-        )
+    def count(self, read: Array) -> Array:
+        """Count the keys that match each test, from the best on, given the draws at `places`."""
+        order = np.argsort(read, axis=None)
+        running = np.r_[0, np.cumsum(self.weights[order % len(self.places)])]
+        return running[np.searchsorted(read.ravel()[order], self.reach, side="right")]
 
-    def qvalues(self, counts: Array, observed: Array, n_draws: int) -> Array:
+    def qvalues(self, counts: Array, n_draws: int) -> Array:
         """Turn the summed counts into q-values, in the order of the observed keys.
 
         The observed order counts as a draw, so none is below ``1 / (n_draws + 1)``.
         """
-        listed = self.count(observed)
+        listed = np.searchsorted(self.observed, self.reach, side="right")
         false_share = (counts + listed) / (n_draws + 1) / listed
         adjusted = np.empty(len(counts))
         adjusted[self.best_first] = np.minimum.accumulate(false_share[::-1])[::-1]

@@ -41,7 +41,7 @@ class PermutedKeys:
     #: Takes orders and a level, and yields batches of keys with a row per order. At level 1
     #: a row has a key per feature, that of p = 1 if it is untested. Below level 1, it need
     #: hold only the keys of p-values up to the level, in any order. A batch may be
-    #: overwritten by the next.
+    #: overwritten by the next, or by its reader.
     keys: Callable[[Orders, float], Iterable[Array]]
     scale: Scale = SCALES["log"]
     task: Task = Task()  # noqa: RUF009

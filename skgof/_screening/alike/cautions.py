@@ -13,6 +13,7 @@ from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.averaging import cell_means
 from skgof._study.design import Design
 
+_NEGLIGIBLE = 1e-9
 #: Depth is suspected if this share of the features seem real, and this share of all
 #: go the way of the row totals, which differ by this factor or more.
 _MANY_REAL, _MOST_FOLLOW, _DEEPER = 0.2, 0.8, 1.15
@@ -33,6 +34,8 @@ def least_pvalue(design: Design, two_sided: bool) -> float:
         codes = np.unique(design.effect.round(9), axis=1, return_inverse=True)[1].ravel()
     cells, counts = np.unique(codes * (strata.max() + 1) + strata, return_counts=True)
     log_orders = special.gammaln(np.bincount(strata) + 1).sum() - special.gammaln(counts + 1).sum()
+    if log_orders - special.gammaln((design.response.n_classes or 2) + 1) > -np.log(_NEGLIGIBLE):
+        return 0.0
     if two_sided and design.target.kind == "classes" and design.exactly_adjusted:
         # Classes of one size in every stratum can swap their names unnoticed.
         table = sparse.lil_array(sparse.coo_array((counts, np.divmod(cells, strata.max() + 1))))
@@ -86,7 +89,7 @@ def follows_depth(scored: Scored, X: Matrix) -> bool:
 
 def _holds_counts(X: Matrix) -> bool:
     """Judge by the first rows. Genotypes and indicators are no counts."""
-    head = gathered(X[: how_many(4 * TILE, X.shape[1], 10)])
+    head = gathered(X[: how_many(TILE, X.shape[1], 4)])
     values = np.nan_to_num(head.data if sparse.issparse(head) else head)
     return values.max(initial=0) > 2 and values.min() >= 0 and bool(np.all(values % 1 == 0))
 

@@ -64,27 +64,31 @@ class WhitenedSets(NamedTuple):
     def keys(self, products: Array) -> Iterator[Array]:
         """Yield ``-r^2`` in the shape (sets, targets, features), for a few sets at a time.
 
-        `products` has the shape (targets, rows of a target, all columns).
+        `products` has the shape (all columns, rows of a target, targets).
         """
-        step = how_many(TILE, products[..., 0].size * self.members.shape[1])
+        step = how_many(16 * TILE, products[0].nbytes * self.members.shape[1])
         for start in range(0, len(self.members), step):
             yield self.take(slice(start, start + step))._keys(products)
 
     def _keys(self, products: Array) -> Array:
-        (n_targets, d, _), factors = products.shape, self.factors
-        own = products.reshape(n_targets * d, -1).take(self.members, axis=1).transpose(1, 0, 2)
-        along = own @ factors.loadings.transpose(0, 2, 1)
-        taken = along * factors.removed[:, None]
-        whitened = taken @ factors.loadings
-        whitened -= own
+        (_, d, n_targets), (n_sets, size) = products.shape, self.members.shape
+        factors, precision = self.factors, products.dtype
+        loadings = factors.loadings.astype(precision, copy=False)
+        whitened = products.reshape(len(products), -1).take(self.members, axis=0)
+        along = loadings @ whitened
+        taken = along * factors.removed[..., None].astype(precision)
+        whitened -= loadings.transpose(0, 2, 1) @ taken
         whitened *= whitened
-        lost = (taken * along) @ divide(np.ones(1), factors.variances)[..., None]
+        lost = divide(np.ones(1), factors.variances)[:, None].astype(precision) @ (taken * along)
         if d > 1:  # the rows of a target are taken to shrink alike
-            whitened = whitened.reshape(len(own), n_targets, d, -1).sum(axis=2)
-            lost = lost.reshape(len(own), n_targets, d, 1).mean(axis=2)
-        whitened *= -1 / np.maximum(1 - lost, factors.least_ratio[:, None, None])
-        whitened *= 1 / self.squared_lengths[:, None]
-        return np.maximum(whitened, -1, out=whitened)
+            whitened = whitened.reshape(n_sets, size, d, n_targets).sum(axis=2)
+            lost = lost.reshape(n_sets, 1, d, n_targets).mean(axis=2)
+        whitened *= (-1 / np.maximum(1 - lost, factors.least_ratio[:, None, None])).astype(
+            precision
+        )
+        by_target = np.ascontiguousarray(whitened.transpose(0, 2, 1))
+        by_target *= (1 / self.squared_lengths[:, None]).astype(precision)
+        return by_target
 
 
 def check_room(scored: Scored, sizes: Array) -> None:

@@ -48,14 +48,10 @@ def _evidence(keys: Array, scale: Scale) -> Array:
     return -np.maximum(scale.log_p(keys.astype(float)), SMALLEST_LOG_P)
 
 
-def _evidence_at(ranks: Array, keys: Array, scale: Scale) -> Array:
-    """Return ``-log p`` at some ranks of each row of keys."""
-    return _evidence(np.sort(keys, axis=1)[:, ranks - 1], scale)
-
-
 def _order_statistics(permuted: PermutedKeys, ranks: Array, orders: Orders) -> Array:
-    batches = permuted.keys(orders, 1)
-    return np.vstack([_evidence_at(ranks, keys, permuted.scale) for keys in batches])
+    """Return ``-log p`` at some ranks, a row per order."""
+    keys = [np.sort(keys, axis=1)[:, ranks - 1] for keys in permuted.keys(orders, 1)]
+    return _evidence(np.vstack(keys), permuted.scale)
 
 
 def learn_shape(evidence: Array, ranks: Array, n_tests: int) -> TailScale:
@@ -87,17 +83,16 @@ class _Calibration:
     step_down: StepDown
     pooled: PooledDraws
 
-    def heights(self, keys: Array) -> Array:
-        evidence = _evidence_at(self.ranks, keys, self.permuted.scale)
-        return self.shape.standardize(evidence).max(axis=1)
-
     def tally(self, orders: Orders) -> _Tally:
-        heights, (counts, pooled) = [], np.zeros((2, len(self.step_down.reach)), int)
+        bounded, pooled, counts = [], [], np.zeros(len(self.step_down.reach), np.int32)
         for keys in self.permuted.keys(orders, 1):
-            heights.append(self.heights(keys))
             counts += self.step_down.count(keys)
-            pooled += self.pooled.count(keys)
-        return _Tally(np.concatenate(heights), counts, pooled)
+            keys.sort(axis=1)
+            bounded.append(keys[:, self.ranks - 1])
+            pooled.append(keys[:, self.pooled.places])
+        evidence = _evidence(np.vstack(bounded), self.permuted.scale)
+        heights = self.shape.standardize(evidence).max(axis=1)
+        return _Tally(heights, counts, self.pooled.count(np.vstack(pooled)))
 
 
 def calibrate(
@@ -135,7 +130,7 @@ def calibrate(
     first_crossed = np.searchsorted(-boundary, -evidence, side="right")
     allowances = np.append(ranks - 1, np.inf)[first_crossed]
     pvalue_fwer = calibration.step_down.pvalues(counts, draws.count)
-    qvalue = calibration.pooled.qvalues(pooled, observed, draws.count)
+    qvalue = calibration.pooled.qvalues(pooled, draws.count)
     return Guarantees(
         np.where(tested, allowances, np.inf),
         np.where(tested, pvalue_fwer, 1),

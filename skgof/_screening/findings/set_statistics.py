@@ -185,20 +185,22 @@ def own_evidence(statistic: Statistic, keys: Array, scale: Scale) -> Array:
 
 def _own_evidence(statistic: Statistic, keys: Array, scale: Scale) -> Array:
     if not _is_weighted_excess(statistic):
-        return _sorted_evidence(statistic, keys, scale)
+        return _sorted_evidence(statistic, keys.astype(float), scale)
     keys.sort(axis=1)
     n, end = statistic.n, statistic.interval[1]
     # Only a p-value below its share of the ranks, and in the range, has a positive term.
     limits = _keys_at_ranks(scale, n, end)
-    head = keys[:, : np.searchsorted(keys.min(axis=0), limits[-1], side="right")]
-    rows, places = np.nonzero(head < limits[: head.shape[1]])
-    log_u = np.maximum(scale.log_p(head[rows, places]), SMALLEST_LOG_P)
+    hits = np.flatnonzero(keys < limits.astype(keys.dtype))
+    rows, places = np.divmod(hits, n)
+    log_u = np.maximum(scale.log_p(keys.take(hits).astype(float)), SMALLEST_LOG_P)
     inverse_weight = np.exp(-statistic.log_q(log_u, log_complement(log_u)))
     terms = (places + 1 - n * np.exp(log_u)) * inverse_weight / np.sqrt(n)
     values, starts = np.zeros(len(keys)), np.flatnonzero(np.diff(rows, prepend=-1))
     if len(terms):
         values[rows[starts]] = np.maximum.reduceat(terms, starts)
-    return _evidence(statistic, values, scale.p(keys[:, 0].copy()))
+    smallest_p, without_excess = np.ones(len(keys)), values <= 0
+    smallest_p[without_excess] = scale.p(keys[without_excess, 0].astype(float))
+    return _evidence(statistic, values, smallest_p)
 
 
 @lru_cache(maxsize=1024)

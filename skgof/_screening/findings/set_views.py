@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from skgof._base.memory import SLAB, how_many
 from skgof._base.types import Array
 from skgof._inference.permutation.driver import PermutedKeys
 from skgof._inference.permutation.orders import Orders
@@ -20,6 +21,7 @@ from skgof._screening.findings.set_statistics import (
     by_size,
     own_evidence,
 )
+from skgof._screening.scoring.few_rows import SINGLE_ROUNDING, is_observed
 from skgof._screening.scoring.scored import Scored
 
 #: Sets that use less than this share of the columns are permuted on a copy of those.
@@ -61,22 +63,19 @@ class WhitenedView:
         whitened = whiten_sets(scored, [group.members for group in groups])
         self._whitened = [sets._replace(members=places[sets.members]) for sets in whitened]
 
-    def _products(self, effects: Array) -> Array:
+    def _products(self, effects: Array, precision: type = np.float64) -> Array:
         count, d, n = effects.shape
-        return self._Z.products(effects.reshape(-1, n)).reshape(count, d, -1)
+        products = self._Z.products(effects.reshape(-1, n)).reshape(count, d, -1)
+        return np.ascontiguousarray(products.T, precision)
 
     def evidence(self, places: Array, orders: Orders) -> Array:
         """Return the evidence of the sets at `places`, which are in rising order."""
-        batches = orders.batches(self._Z.budget.batch_size(self._Z.base, self._bytes_each))
+        batches = orders.batches(how_many(2 * SLAB, len(self._design.effect) * max(self._Z.shape)))
         return np.concatenate([self._evidence(places, batch) for batch in batches])
 
-    @property
-    def _bytes_each(self) -> float:
-        """What an order's products count for; they get more room than the factors' do."""
-        return len(self._design.effect) * self._Z.shape[1]
-
     def _evidence(self, places: Array, orders: Orders) -> Array:
-        products = self._products(self._design.effects(self._source.draws(orders)))
+        products = self._products(self._design.effects(self._source.draws(orders)), np.float32)
+        products[..., is_observed(orders)] *= 1 - SINGLE_ROUNDING
         found, own_places = [], []
         for group, sets in zip(self._groups, self._whitened, strict=True):
             wanted = np.isin(group.places, places)
@@ -90,7 +89,7 @@ class WhitenedView:
     def observed_log_p(self) -> list[Array]:
         """Return, for each group of sets, a row of its features' log p-values per set."""
         products, log_p = self._products(self._design.effect[None]), []
-        before = (products[0] ** 2).sum(axis=0)
+        before = (products[..., 0] ** 2).sum(axis=1)
         for sets in self._whitened:
             r2 = -np.concatenate(list(sets.keys(products)))[:, 0]
             least_ratio = sets.factors.least_ratio

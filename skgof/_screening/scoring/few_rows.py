@@ -14,10 +14,16 @@ from skgof._scores.linear import linear_scale
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.columns import strips
 
-#: The observed keys are weakened by this share, so that rounding never breaks a tie for them.
-_ROUNDING = 1e-4
+#: In single precision the observed order is weakened by this share, so that no tie goes its way.
+SINGLE_ROUNDING = 1e-4
 #: A class with under this share of the rows is quicker to add up than to multiply by.
 _SMALL_CLASS = 0.08
+
+
+def is_observed(orders: Orders) -> Array:
+    """Return the mask of the orders that leave the target as it is."""
+    unmoved = (orders.rows == np.arange(orders.rows.shape[1])).all(axis=1)
+    return unmoved if orders.signs is None else unmoved & (orders.signs == 1).all(axis=1)
 
 
 def single_precision_keys(scored: Scored) -> PermutedKeys:
@@ -37,10 +43,10 @@ class _Keys:
             self._Z[:, part] = divide(left, lengths[:, None]).T
 
     def __call__(self, orders: Orders, level: float) -> Iterator[Array]:
-        n, p = self._Z.shape
+        p = self._Z.shape[1]
         for batch in orders.batches(how_many(SLAB, p * len(self._design.effect))):
             keys = self._squared_correlations(batch)
-            keys[(batch.rows == np.arange(n)).all(axis=1)] *= 1 - _ROUNDING
+            keys[is_observed(batch)] *= 1 - SINGLE_ROUNDING
             yield np.negative(keys, out=keys)
 
     def _squared_correlations(self, orders: Orders) -> Array:
