@@ -350,7 +350,7 @@ class SparseSignalSelector(RankedSelector):
             ``sqrt(n) (i/n - p) / q(i/n)``), ``in_range`` and ``selected``. For the
             conditional ranking it has a row per step: ``gain`` is what the step adds, as a
             share of what all features explain, and ``criterion`` is the running sum. For a
-            panel of `k`, both are shares of the loss of the model without features.
+            panel that is fitted to `k`, both are shares of the loss without features.
         """
         check_is_fitted(self)
         return stored_screening(self).curve(Rule(**self._fitted_options_), self.support_)

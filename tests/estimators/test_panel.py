@@ -14,7 +14,7 @@ from skgof._base.memory import Budget
 from skgof._scores.catalog import find_score
 from skgof._screening.scoring.entry import read_and_score
 from skgof._screening.selection.conditional import candidates, features
-from skgof._screening.selection.conditional.losses import loss_of
+from skgof._screening.selection.conditional.losses import ADDED_ROWS, loss_of
 from skgof._screening.selection.conditional.model import DAMPING, Model
 from skgof._study.matrix import read_table
 from skgof.datasets import make_rare_weak_classification
@@ -55,7 +55,8 @@ def test_the_logistic_model_is_scikit_learns():
     y, data = np.minimum(np.arange(90) % 5, 2), X[:, :4] - X[:, :4].mean(axis=0)
     data[:, 0] += y - 1
     model = fitted(data, y)
-    expected = LogisticRegression(C=1 / model.loss.penalty, class_weight="balanced").fit(data, y)
+    weights = 1 / (np.bincount(y)[y] + ADDED_ROWS)
+    expected = LogisticRegression(C=1 / model.loss.penalty).fit(data, y, weights / weights.mean())
     assert_allclose(model.feature_coef, expected.coef_, atol=0.01)
 
 

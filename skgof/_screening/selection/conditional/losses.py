@@ -16,9 +16,11 @@ from skgof._study.design import Design
 #: features look better than they are, so these are far stronger than a final model's: part of the
 #: signal stays unexplained, and on few samples a panel averages features that carry it.
 CLASS_PENALTY = 100.0
-#: For numbers and survival times, a larger panel has more room to average. At 50 features the
-#: penalty is that of the conditional list.
+#: For numbers and survival times, a larger panel has more room to average.
 PENALTY_PER_FEATURE = 20.0
+#: A row weighs one over the size of its class plus this. Large classes then count equally, and a
+#: rare one gets its features too, but a handful of rows cannot fill the panel with their noise.
+ADDED_ROWS = 20
 #: Log risks and log odds are kept within this of the largest, so that none underflows.
 _WIDEST_SCORE = 50
 
@@ -59,7 +61,8 @@ def loss_of(design: Design, k: int) -> Loss:
         return Loss(partial(_squares, target), len(target), PENALTY_PER_FEATURE * k, constant)
     codes = design.response.values
     truth, counts = indicators(codes), np.bincount(codes)
-    weights = (design.n / len(counts) / counts)[codes]
+    weights = 1 / (counts[codes] + ADDED_ROWS)
+    weights /= weights.mean()
     fixed = np.vstack([constant, _predicted_by_covariates(design, truth) * root_n])
     penalty = CLASS_PENALTY / len(truth)  # a sample's curvature is one over the number of classes
     return Loss(partial(_logistic, truth, weights), len(truth), penalty, fixed)
@@ -82,7 +85,6 @@ def _relative(scores: Array, axis: int) -> Array:
 
 
 def _logistic(truth: Array, weights: Array, scores: Array) -> Terms:
-    """Count each class equally, so that a rare one gets its features too."""
     scores = _relative(scores, axis=0)
     odds = np.exp(scores)
     total = odds.sum(axis=0)

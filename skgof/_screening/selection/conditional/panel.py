@@ -23,9 +23,9 @@ from skgof._screening.selection.conditional.losses import loss_of
 from skgof._screening.selection.conditional.model import LIGHT_PENALTY, Model
 from skgof._screening.selection.conditional.path import Path, places_after
 
-#: With more features than this to choose, every class gets its share in the conditional list,
-#: which then predicts as well and costs less.
-LARGEST_PANEL = 50
+#: With more features than this to choose, the conditional list predicts as well and costs less.
+#: It needs longest to give each of several classes its share.
+LARGEST_FOR_CLASSES, LARGEST_FOR_OTHERS = 50, 20
 #: The pool is drawn anew whenever the panel has grown by this factor.
 _POOL_LIFE = 3
 #: An exchange must lower the loss by more than the error of two fits.
@@ -35,7 +35,8 @@ _WORTH_AN_EXCHANGE = 0.01
 def panel_path(scored: Scored, k: int, included: Array) -> Path:
     """Order the features so that the first `k`, led by the `included`, are the best panel."""
     check_conditional(scored)
-    if k - len(included) > LARGEST_PANEL or k > LONGEST_PATH:
+    largest = LARGEST_FOR_CLASSES if scored.design.target.kind == "classes" else LARGEST_FOR_OTHERS
+    if k - len(included) > largest or k > LONGEST_PATH:
         return _head_of_list(scored, k, included)
     everything, null = Candidates.of(panel_features(scored)), Model.null(loss_of(scored.design, k))
     start = null
