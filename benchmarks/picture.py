@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 LINES = {
-    "panel": ('skgof: ranking="conditional", k=...', {"color": "C0", "lw": 3, "zorder": 3}),
+    "panel": ("skgof: a conditional panel of k", {"color": "C0", "lw": 3, "zorder": 3}),
     "RFE": ("RFE", {"color": "C2"}),
     "abess": ("abess", {"color": "C3"}),
     "mRMR": ("mRMR", {"color": "C1"}),
