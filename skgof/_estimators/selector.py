@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skgof._base.checks import check_choice, check_number, warn
+from skgof._base.checks import check_choice
 from skgof._base.types import Seed
 from skgof._estimators.detector import check_calibration, detector_on_pvalues, detector_on_study
 from skgof._estimators.plumbing.inputs import (
@@ -17,11 +17,17 @@ from skgof._estimators.plumbing.inputs import (
     require_y,
     warn_of_unused_scale,
 )
+from skgof._estimators.plumbing.selector_options import (
+    RULE_OPTIONS,
+    check_alpha,
+    detector_options,
+    needs_all_rows,
+)
 from skgof._estimators.plumbing.state import fitting, stored_screening, unless
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._inference.selection import Rule
-from skgof._scores.catalog import SCORES, ScoreFunc, find_score, resolved
+from skgof._scores.catalog import ScoreFunc, find_score, resolved
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._screening.scoring.entry import read_and_score
 from skgof._screening.scoring.stream import Stream
@@ -33,31 +39,6 @@ from skgof._study.containers import is_dask
 from skgof._study.matrix import Table
 from skgof._study.study import read_batch
 from skgof._study.supplied import read_feature_pvalues
-
-_STREAMING = [name for name, score in SCORES.items() if score.streams]
-_RULE_OPTIONS = ("rule", "alpha0", "weight", "fdr", "min_features", "max_features")
-_DETECTOR_OPTIONS = (
-    *("score_func", "alpha0", "alpha", "weight", "feature_groups", "method", "n_permutations"),
-    *("scale", "nan_policy", "random_state", "n_jobs", "verbose"),
-)
-#: With their defaults. Tools set a seed, workers and verbosity on every step that has them, so
-#: those stay silent.
-_IDLE_WITHOUT_ALPHA = {"method": "auto", "n_permutations": 999}
-
-
-def _needs_all_rows(selector: "SparseSignalSelector") -> str | None:
-    if by_name(selector.score_func) not in _STREAMING:
-        return (
-            f"score_func={selector.score_func!r} needs all rows at once. Use fit, or one of "
-            f"{', '.join(map(repr, _STREAMING))}."
-        )
-    if selector.ranking != "marginal":
-        return f"ranking={selector.ranking!r} needs all rows at once. Use fit."
-    if selector.feature_groups is not None:
-        return "feature_groups needs all rows at once. Use fit."
-    if selector.alpha is not None and selector.method in ("auto", "permutation"):
-        return "alpha is tested by permuting all rows. Use fit, alpha=None or method='exact'."
-    return None
 
 
 class SparseSignalSelector(RankedSelector):
@@ -175,7 +156,7 @@ class SparseSignalSelector(RankedSelector):
     (100, 5)
     """
 
-    _options_fixed_by_fit = _RULE_OPTIONS
+    _options_fixed_by_fit = RULE_OPTIONS
     _options_since_format_1: ClassVar[dict[str, Any]] = {
         "ranking": "marginal",
         "k": None,
@@ -293,11 +274,11 @@ class SparseSignalSelector(RankedSelector):
             self.score_func_ = resolved(score_func, scored.design.target.kind)
             if self.alpha is not None:
                 named = X if table.columns.named else table.X
-                self.detector_ = detector_on_study(self._for_detector(), named, scored)
+                self.detector_ = detector_on_study(detector_options(self), named, scored)
             self._select(request, screening)
         return self
 
-    @unless(_needs_all_rows)
+    @unless(needs_all_rows)
     def partial_fit(self, X: Any, y: ArrayLike) -> "SparseSignalSelector":
         """Add a batch of rows; the result is that of `fit` on all rows so far.
 
@@ -358,14 +339,7 @@ class SparseSignalSelector(RankedSelector):
     def _check_options(self) -> Rule:
         check_calibration(self)
         check_choice("ranking", self.ranking, RANKINGS)
-        if self.alpha is not None:
-            check_number("alpha", self.alpha)
-        for name, default in _IDLE_WITHOUT_ALPHA.items():
-            if self.alpha is None and getattr(self, name) != default:
-                warn(
-                    f"{name}={getattr(self, name)!r} has no effect without alpha, as no test is "
-                    f"run. Set alpha=0.05 to test for signal first, or leave {name} out."
-                )
+        check_alpha(self)
         self._store_options()
         return Rule(**self._fitted_options_)
 
@@ -380,19 +354,14 @@ class SparseSignalSelector(RankedSelector):
         given = read_feature_pvalues(pvalues, table, self.scale)
         self.score_func_ = "precomputed"
         if self.alpha is not None:
-            self.detector_ = detector_on_pvalues(self._for_detector(), given)
+            self.detector_ = detector_on_pvalues(detector_options(self), given)
         return Screening.of_pvalues(given)
-
-    def _for_detector(self) -> dict[str, Any]:
-        shared = {name: getattr(self, name) for name in _DETECTOR_OPTIONS}
-        statistic = "hc" if self.rule == "hc" else "cscshm"
-        return shared | {"statistic": statistic, "decorrelate": self.ranking != "marginal"}
 
     def _detect_in(self, tests: FeatureTests) -> None:
         """Fit the detector on the p-values alone, where there are no labels to permute."""
         self.__dict__.pop("detector_", None)
         if self.alpha is not None and tests.tested.any():
-            options = self._for_detector() | {"scale": "log"}
+            options = detector_options(self) | {"scale": "log"}
             self.detector_ = detector_on_pvalues(options, tests.take(tests.tested).as_pvalues())
 
     def _select(self, request: Request, screening: Screening) -> None:

@@ -5,7 +5,7 @@ import pytest
 from sklearn.dummy import DummyClassifier
 
 from skgof import SparseSignalClassifier, SparseSignalSelector, SparseSignalSelectorCV
-from skgof._screening.selection import conditional
+from skgof._screening.selection.conditional import forward
 from skgof.datasets import make_rare_weak_classification
 from tests.studies import factor_model
 
@@ -73,7 +73,7 @@ def test_the_shortcut_for_wide_data_keeps_the_panel(monkeypatch):
     X = factor_model(np.random.default_rng(0), 200, 8000)
     y = X[:, :20].sum(axis=1)
     quick = kept(X, y, 100)
-    monkeypatch.setattr(conditional, "_POOL", X.shape[1])
+    monkeypatch.setattr(forward, "_POOL", X.shape[1])
     assert len(np.intersect1d(quick, kept(X, y, 100))) >= 95
 
 

@@ -83,6 +83,7 @@ class Candidates:
         information = model.terms.curvature.sum(axis=1) + model.loss.penalty
         gains = np.einsum("kj,kj,k->j", slopes, slopes, 0.5 / information)
         available = (self.Z.scale[self.columns] > 0) & (np.abs(correlations) < COPY)
+        available &= ~np.isin(self.features, model.features)  # whatever the rounding
         n_new = int(np.count_nonzero(available & (correlations == 0)))
         return Scan(slopes, np.where(available, gains, -1), n_new)
 
