@@ -1,10 +1,12 @@
 import subprocess
 import sys
+from itertools import combinations
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.colors import LogNorm
+from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
@@ -123,3 +125,18 @@ def test_a_style_overrides_the_phase_diagram():
     assert display.plot(vmin=0.2).mesh_.get_clim() == (0.2, 1)
     boundary = display.plot(color="k", marker="o").boundary_
     assert (boundary.get_color(), boundary.get_marker()) == ("k", "o")
+
+
+@pytest.mark.parametrize("size", [(4.5, 3.5), (8, 6)])
+def test_a_volcano_keeps_names_apart_inside_the_axes_and_as_text(size):
+    names = [rf"$\gene{k}$" for k in range(8)]  # no valid mathematics
+    findings = skgof.screen_pvalues(dict(zip(names, [0, 0, *[1e-9] * 5, 0.9], strict=True)))
+    findings.table["effect"] = [3, 3, 3, 2.9, -3, -3, -2.9, 0]
+    figure, ax = plt.subplots(figsize=size, layout="constrained")
+    display = plot.VolcanoDisplay.from_findings(findings, n_labels=7, ax=ax)
+    figure.canvas.draw()
+    assert [label.get_text() for label in display.labels_] == names[:7]
+    boxes = [Text.get_window_extent(label) for label in display.labels_]  # without their lines
+    boxes.append(ax.get_legend().get_window_extent())
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert all(ax.bbox.contains(*corner) for box in boxes for corner in box.corners())

@@ -5,12 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_integer
+from skgof._base.checks import check_integer, import_extra
 from skgof._base.types import Array
 from skgof._screening.findings.result import Findings
 from skgof.plot._display import Display, line_style
 
 _SHORTEST_LIST_DRAWN = 20
+#: Shares of a volcano plot's height: what lies below the legend, and the most that names may fill.
+_BELOW_LEGEND, _MOST_FOR_NAMES = 0.85, 0.6
+#: The height of a line of names, in units of their font size.
+_LINE_HEIGHT = 1.3
 
 
 def _check_findings(findings: Any) -> None:
@@ -219,15 +223,55 @@ class VolcanoDisplay(Display):
         style = line_style(style, marker=".", linestyle="none", color="C3", label=label)
         (self.points_,) = ax.plot(effect[selected], height[selected], **style)
         best = np.argsort(-height, kind="stable")
-        self.labels_ = [
-            ax.annotate(
-                str(self.table.index[k]),
-                (effect[k], height[k]),
-                xytext=(3, 3),
-                textcoords="offset points",
-                fontsize="small",
-            )
-            for k in best[selected[best]][: self.n_labels]
-        ]
+        named = best[selected[best]][: self.n_labels]
+        levels, ceiling = _stack_names(height[named], _line_share(ax))
+        ax.update_datalim([(0, max(ceiling, height.max(initial=1) / _BELOW_LEGEND))], updatex=False)
+        ax.autoscale_view()
+        names = self.table.index[named]
+        self.labels_ = _write_names(ax, names, effect[named], height[named], levels)
         ax.set(xlabel="Effect", ylabel=r"$-\log_{10} p$")
-        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+        ax.legend(loc="upper left")
+
+
+def _line_share(ax: Any) -> float:
+    """Return the share of the axes' height that one line of names takes."""
+    fonts = import_extra("matplotlib.font_manager", "plot", "Plotting")
+    line = _LINE_HEIGHT * fonts.FontProperties(size="small").get_size_in_points()
+    return float(line / (72 * ax.bbox.height / ax.figure.dpi))
+
+
+def _stack_names(heights: Array, line_share: float) -> tuple[Array, float]:
+    """Lift names of falling heights until each has its own line.
+
+    Return their levels, and the top of an axis that holds them below the legend.
+    """
+    lines_above = np.arange(len(heights)) * min(line_share, _MOST_FOR_NAMES / max(len(heights), 1))
+    ceiling = np.max(heights / (_BELOW_LEGEND - lines_above), initial=0)
+    room_above = ceiling * lines_above
+    # Each name must clear all those below it.
+    levels = np.maximum.accumulate((heights + room_above)[::-1])[::-1] - room_above
+    return levels, float(ceiling)
+
+
+def _write_names(ax: Any, names: pd.Index, x: Array, y: Array, levels: Array) -> list[Any]:
+    """Write names in a column on the inner side of their points, where a volcano is empty."""
+    left, right = ax.get_xlim()
+    on_right, gap = x > (left + right) / 2, 0.04 * abs(right - left)
+    labels = []
+    for k, name in enumerate(names):
+        column = (
+            x[on_right].min() - gap if on_right[k] else np.nanmax(x[~on_right], initial=left) + gap
+        )
+        line = {"arrowstyle": "-", "color": "0.6", "lw": 0.5, "relpos": (int(on_right[k]), 0.5)}
+        label = ax.annotate(
+            str(name),
+            (x[k], y[k]),
+            xytext=(column, levels[k]),
+            ha="right" if on_right[k] else "left",
+            va="center",
+            fontsize="small",
+            parse_math=False,
+            arrowprops=line,
+        )
+        labels.append(label)
+    return labels
