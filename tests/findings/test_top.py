@@ -72,3 +72,13 @@ def test_the_notebook_view_keeps_names_as_text():
     findings.table.reset_index(inplace=True)
     assert "95% confidence" in findings._repr_html_()
     assert "<table" not in findings._repr_html_()
+
+
+def test_the_notebook_view_shows_logs_only_where_pvalues_underflow():
+    plain = screen_pvalues([1e-9, 0.5])._repr_html_()
+    assert "1e-09" in plain
+    assert "log_pvalue" not in plain
+    assert "<th>tested" not in plain
+    extreme = screen_pvalues([-900, -1, np.nan], scale="log", nan_policy="omit")._repr_html_()
+    assert "-900" in extreme
+    assert "<th>tested" in extreme

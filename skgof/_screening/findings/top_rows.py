@@ -51,6 +51,21 @@ def as_html(sentences: list[str], rows: pd.DataFrame | None) -> str:
     """Return sentences above a table, with every name and label as plain text."""
     parts = [f"<p>{html.escape(sentence)}</p>" for sentence in sentences]
     if rows is not None and len(rows):
-        parts.append(rows.to_html(escape=True, float_format="{:.3g}".format))
+        table = _telling_columns(rows).to_html(escape=True, float_format="{:.3g}".format)
+        # A browser would break 1e-16 at its hyphen.
+        parts.append(table.replace("<td>", '<td style="white-space: nowrap">'))
+        parts.append(
+            "<p>These are the best rows. See <code>top(n)</code> and <code>table</code>.</p>"
+        )
     # These classes keep a notebook from reading dollar signs in a name as mathematics.
     return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
+
+
+def _telling_columns(rows: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the columns that add nothing to these rows, so that the rest fit on a page."""
+    idle = []
+    if "tested" in rows and rows["tested"].all():
+        idle.append("tested")
+    if "pvalue" in rows and rows["pvalue"].ne(0).all():  # the log tells only where p underflows
+        idle.append("log_pvalue")
+    return rows.drop(columns=idle)
