@@ -46,17 +46,17 @@ numpydoc_show_class_members = False
 # In teaching order. A script that is missing here fails the build.
 EXAMPLES = [
     "leukemia.py",
-    "decorrelation.py",
     "panel.py",
     "cross_validated_selection.py",
     "marker_genes.py",
     "pathways.py",
     "survival.py",
     "correlated_features.py",
+    "decorrelation.py",
+    "clustering.py",
     "result_table.py",
     "monitoring.py",
     "from_higher_criticism.py",
-    "confidence_bands.py",
     "paper.py",
 ]
 sphinx_gallery_conf = {

@@ -2,7 +2,8 @@
 What decorrelation buys
 =======================
 
-A few factors move thousands of genes together, and weak signal drowns in that movement.
+A few common causes move thousands of genes together, and weak signal drowns in that movement.
+Decorrelation removes what the genes share before it tests them.
 Here such signal is planted in the leukemia arrays of Golub et al. (1999), so that the
 noise is real and the truth is known.
 
@@ -41,7 +42,7 @@ def planted_in_top_list(pvalues):
 
 
 runs = []
-for shift in np.repeat([0, 0.5, 0.7, 0.9], 30):
+for shift in np.repeat([0, 0.5, 0.7, 0.9], 20):
     detector = fit_with_planted_signal(shift)
     runs.append(
         {
@@ -58,14 +59,18 @@ means = pd.DataFrame(runs).groupby("shift").mean()
 # %%
 # The plain test is valid but nearly blind (left). Decorrelation also brings more of the
 # planted genes to the top (right), which is the order of ``ranking="decorrelated"``.
+#
+# Signal in a few unrelated genes is the case that suits decorrelation best. Real signal often
+# moves many related genes at once, and then that ranking need not predict better than the top
+# list. For a panel, use ``ranking="conditional"``.
 
-_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained")
 means[["decorrelate=True", "decorrelate=False", "the best single gene"]].plot(marker="o", ax=left)
 left.axhline(0.05, color="0.5", ls=":", label="the 5% level")
-left.set(title="Detecting", ylabel="Share of 30 runs with p ≤ 0.05")
+left.set(title="Detecting", ylabel="Share of 20 runs with p ≤ 0.05")
 means[["decorrelated p-values", "top list by F"]].plot(marker="o", ax=right)
 right.set(title="Ranking", ylabel="Planted genes among the top 40")
 for ax in left, right:
     ax.set_xlabel("Shift of 40 genes, in standard deviations")
-    ax.legend(loc="upper left")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, frameon=False)
 plt.show()

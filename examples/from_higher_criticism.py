@@ -2,8 +2,10 @@
 Move from HC thresholding
 =========================
 
-``rule="hc"`` is the threshold of Donoho and Jin (2008), and the default differs from it
-only in the weight. Here 100 of 10,000 z-scores are shifted by 4.
+Higher Criticism (HC) thresholding, of Donoho and Jin (2008), cuts a sorted list of p-values
+where small ones are most in excess. ``rule="hc"`` is that cut. The default rule weighs the
+excess a little differently, and often keeps the same features. Here 100 of 10,000 z-scores are
+shifted by 4.
 
 Needs ``pip install matplotlib``.
 """

@@ -1,9 +1,10 @@
 """
-Find marker genes
-=================
+Markers and a panel from an AnnData
+===================================
 
-Which genes mark each type of blood cell? The data are 700 cells and 765 genes of the
-68k PBMC set of 10x Genomics, with the cell types that scanpy ships with them.
+Which genes mark each type of blood cell, and which ten tell all the types apart? The data are
+700 cells and 765 genes of the 68k PBMC set of 10x Genomics, with the cell types that scanpy
+ships with them.
 
 Needs ``pip install scanpy``, which ships the data.
 """
@@ -11,47 +12,82 @@ Needs ``pip install scanpy``, which ships the data.
 import matplotlib.pyplot as plt
 import numpy as np
 import scanpy as sc
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
 
-from skgof import screen_features
+from skgof import SparseSignalSelector, screen_features
 
 cells = sc.datasets.pbmc68k_reduced().raw.to_adata()  # sparse, log-normalised
+types = cells.obs["bulk_labels"]
 
 # %%
-# An AnnData goes in as it is. ``per_class=True`` tests each type against the rest, and
-# ``"rank"`` is Wilcoxon's test. Each type has its own guarantees.
+# Find the markers of each type
+# -----------------------------
+# An AnnData goes in as it is. ``per_class=True`` tests each type against all other cells, and
+# ``"rank"`` is Wilcoxon's test. :meth:`~skgof.Findings.top` gives each type's best markers,
+# among the genes that are higher in it.
 
-types = cells.obs["bulk_labels"]
 markers = screen_features(
     cells, types, score_func="rank", per_class=True, n_permutations=499, random_state=0
 )
-table = markers.table
-is_up = table["direction"] == "up"
-is_sure = table["pvalue_fwer"] <= 0.05
-counts = (is_up & is_sure).groupby("class").sum().to_frame("up, named one by one")
-counts["up, real at the least"] = markers.true_discoveries(is_up.to_numpy())
-print(counts)
+columns = ["effect", "qvalue", "qvalue_perm", "pvalue_fwer"]
+print(markers.top(1)[columns].to_string(float_format="{:.2g}".format))
 
 # %%
-# The second column is larger because it also counts genes too weak to be named. Here are
-# the three best markers of each type, among those that are up.
+# The call warns, and rightly. Some types have very few cells, and many genes are zero in most
+# cells. Wilcoxon's usual p-value is then too small, and so is ``qvalue``, the false discovery
+# rate that is made from it. Read the two columns that come from shuffling the types:
+# ``qvalue_perm`` is the false discovery rate, and ``pvalue_fwer`` is a p-value that allows for
+# having tried all genes. Neither can go below 1 / (``n_permutations`` + 1).
+#
+# Here are the three best markers of each type.
 
-best = table[is_up].sort_values(["class", "log_pvalue"]).groupby("class").head(3)
-genes = best.index.unique("feature")
-share = table["nonzero_in"].unstack().loc[markers.classes, genes]
-effect = table["effect"].unstack().loc[markers.classes, genes]
+genes = markers.top(3).index.unique("feature")
+share = markers.table["nonzero_in"].unstack().loc[markers.classes, genes]
+effect = markers.table["effect"].unstack().loc[markers.classes, genes]
 
-figure, ax = plt.subplots(figsize=(10, 4.6), layout="constrained")
+figure, ax = plt.subplots(figsize=(10, 5), layout="constrained")
 column, row = np.meshgrid(range(len(genes)), range(len(markers.classes)))
 colours = {"cmap": "RdBu_r", "vmin": -3, "vmax": 3, "edgecolor": "0.6"}
-dots = ax.scatter(column, row, s=130 * share.to_numpy(), c=effect.to_numpy(), **colours)
+dots = ax.scatter(column, row, s=100 * share.to_numpy(), c=effect.to_numpy(), **colours)
 ax.set_xticks(range(len(genes)), genes, rotation=90)
 ax.set_yticks(range(len(markers.classes)), markers.classes)
 ax.invert_yaxis()
-ax.set_title("A dot's area is the share of the type's cells that express the gene")
-figure.colorbar(dots, label="Mean in the type minus mean in the rest")
+areas = dots.legend_elements("sizes", num=[10, 50, 90], fmt="{x:.0f}%")
+title = "Cells of the type that express the gene"
+ax.legend(*areas, title=title, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+figure.colorbar(dots, extend="both", label="Mean in the type minus mean in the rest")
 plt.show()
 
 # %%
-# Read these as a description of one donor's cells. The types were assigned from the same
-# expression values, which makes the p-values too small. To compare conditions across
-# donors, pass each cell's donor as ``groups``.
+# How many markers does each type have? The column ``named`` counts the genes that are sure one
+# by one. The column ``at least`` is larger, because it also counts genes that must be real
+# but are too weak to be singled out. Each holds with 95% confidence, for each type by itself.
+
+is_up = markers.table["direction"] == "up"
+is_sure = markers.table["pvalue_fwer"] <= 0.05
+counts = types.value_counts(sort=False).rename_axis("class").to_frame("cells")
+counts["named"] = (is_up & is_sure).groupby("class").sum()
+counts["at least"] = markers.true_discoveries(is_up.to_numpy())
+print(counts)
+
+# %%
+# Choose a panel for all types
+# ----------------------------
+# The genes that do best alone mostly mark the same few large types. The conditional ranking
+# picks genes that add to each other. With ``set_output``, the selector hands the model a
+# DataFrame of the chosen genes, under their names.
+
+model = LogisticRegression(class_weight="balanced", max_iter=1000)
+for name, ranking in ("Top list by F", "marginal"), ("Panel", "conditional"):
+    pipeline = make_pipeline(SparseSignalSelector(ranking=ranking, k=10), model)
+    pipeline.set_output(transform="pandas")
+    accuracy = cross_val_score(pipeline, cells, types, cv=3, scoring="balanced_accuracy")
+    print(f"{name}: balanced accuracy {accuracy.mean():.2f}")
+    print(" ", *pipeline.fit(cells, types)[-1].feature_names_in_)
+
+# %%
+# Read all this as a description of one donor's cells. The types were assigned from the same
+# expression values, which makes the p-values too small and the accuracy too high. To compare
+# conditions across donors, pass each cell's donor as ``groups``.

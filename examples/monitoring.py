@@ -17,8 +17,9 @@ Z = np.random.default_rng(0).standard_normal((250, 2000))
 Z[150:, :40] += 2
 
 # %%
-# Fitting fixes the critical value, so judging later rows is quick. ``alpha`` is the
-# chance of a false alarm at each time.
+# The detector tests each row, which is one time, for a drift in any of the sensors. Fitting
+# only fixes the critical value, so one row is enough, and judging later rows is quick.
+# ``alpha`` is the chance of a false alarm at each time.
 
 detector = CsCsHMDetector(statistic="berk-jones", scale="z-upper", alpha=0.01).fit(Z[:1])
 alarm = detector.predict(Z).astype(bool)

@@ -2,9 +2,9 @@
 A panel against the top list
 ============================
 
-The best features by F often say the same thing. ``ranking="conditional"`` builds a panel
-of features that add to each other. It does not always predict better, so here are a study
-where it does and one where it makes little difference.
+A top list keeps the features that do best alone, here by the F test, and they often say the
+same thing. ``ranking="conditional"`` builds a panel of features that add to each other. How
+much that helps depends on the data, so here are two studies.
 
 scikit-learn ships both: the handwritten digits of Alpaydin and Kaynak, and the Wisconsin
 breast tumours of Wolberg, Street and Mangasarian.
@@ -28,19 +28,19 @@ studies = {
 rankings = {"conditional": "conditional panel", "marginal": "top list by F"}
 
 # %%
-# Setting both ``min_features`` and ``max_features`` asks for a panel of that size. Each
-# fold chooses its own.
+# ``k`` asks for exactly that many features, and each fold chooses its own. The balanced error
+# is the share of wrong predictions in each class, averaged over the classes.
 
 
 def error(X, y, ranking, size):
     """Return the cross-validated balanced error with `size` features."""
-    panel = SparseSignalSelector(ranking=ranking, min_features=size, max_features=size)
+    panel = SparseSignalSelector(ranking=ranking, k=size)
     model = make_pipeline(panel, LinearDiscriminantAnalysis())
-    folds = StratifiedKFold(5, shuffle=True, random_state=0)
+    folds = StratifiedKFold(3, shuffle=True, random_state=0)
     return 1 - cross_val_score(model, X, y, cv=folds, scoring="balanced_accuracy").mean()
 
 
-sizes = [4, 6, 8, 12, 16]
+sizes = [4, 8, 16]
 _, axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 for ax, (title, (X, y)) in zip(axes, studies.items(), strict=True):
     for ranking, label in rankings.items():
@@ -51,16 +51,17 @@ for ax, (title, (X, y)) in zip(axes, studies.items(), strict=True):
     ax.legend(loc="lower left")
 
 # %%
-# Ten digits differ in many ways, and a panel covers more of them. For the tumours the two
-# are about level, and on other data a small panel can lose. Cross-validate both on your own;
-# :doc:`/performance` compares them on studies with thousands of features.
+# Ten digits differ in many ways, and a panel covers more of them. For the tumours the gap
+# is small (note the scale), and on other data a panel can lose. Cross-validate both on your own
+# data; :doc:`/performance` compares them on studies with thousands of features.
 #
-# These are the first eight pixels of each ranking, on the mean digit.
+# These are the eight pixels that each method keeps, numbered by rank, on the mean digit. The
+# top list crowds into neighbouring pixels, which repeat each other.
 
 X, y = studies["Ten digits, 64 pixels"]
-_, axes = plt.subplots(1, 2, figsize=(7, 3.8), layout="constrained")
+_, axes = plt.subplots(1, 2, figsize=(7, 4.2), layout="constrained")
 for ax, (ranking, label) in zip(axes, rankings.items(), strict=True):
-    panel = SparseSignalSelector(ranking=ranking, min_features=8, max_features=8).fit(X, y)
+    panel = SparseSignalSelector(ranking=ranking, k=8).fit(X, y)
     ax.imshow(X.mean(axis=0).reshape(8, 8), cmap="Greys", vmax=40)
     for pixel in panel.get_support(indices=True):
         row, column = divmod(pixel, 8)

@@ -54,7 +54,7 @@ for name, model in models.items():
 
 # %%
 # Selecting gains no accuracy here, as these 76 genes are already a published prognostic
-# signature. The conditional ranking does about as well as all of them with a quarter.
+# signature. The conditional ranking does about as well as all of them, with far fewer.
 #
 # The curves split the patients by the risk that the conditional model gave them while
 # they were held out, in the first round of folds.
