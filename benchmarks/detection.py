@@ -3,9 +3,11 @@
 FOLDER holds a ``.npz`` file per study, with the arrays ``X`` and ``y``. Each run takes up to
 3,000 of its columns at random, and 99 permutations. The decorrelating detector reports the
 plain statistic and the largest one (max-T) on the same permutations, so all three are paired.
+The test of the sum of ``r**2``, a peer for dense signal, has permutations of its own.
 """
 
 import warnings
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,19 @@ from skgof import CsCsHMDetector, null_distribution
 #: The number of planted features, and the expected |z| of each.
 PLANTED = (5, 3), (30, 2), (150, 1.2)
 MOST_ROWS, MOST_COLUMNS = 200, 3000
+
+
+def sum_of_squares_test(Z, y):
+    """Return the permutation p-value of the sum of ``r**2`` over standardised columns."""
+    labels = np.tile(y - np.mean(y), (100, 1))
+    labels[1:] = np.random.default_rng(zlib.crc32(Z.tobytes())).permuted(labels[1:], axis=1)
+    sums = ((labels @ stats.zscore(Z)) ** 2).sum(axis=1)
+    return np.mean(sums >= sums[0] * (1 - 1e-9))
+
+
+def powers(Z, y, rng):
+    """Return the verdicts on two classes, with that of the sum of ``r**2``."""
+    return verdicts(Z, y, rng) | {"sum of r²": sum_of_squares_test(Z, y) < 0.0501}
 
 
 def verdicts(X, y, rng, **design):
@@ -42,7 +57,7 @@ def with_planted_signal(Z, rng, count, z):
     """Return the verdicts on random balanced labels that move `count` columns."""
     y = rng.permutation(np.arange(len(Z)) % 2)
     Z[:, :count] += np.outer(y, rng.choice([-1, 1], count)) * 2 * z / np.sqrt(len(Z))
-    return verdicts(Z, y, rng)
+    return powers(Z, y, rng)
 
 
 def shuffled(X, y, rng):
@@ -78,7 +93,7 @@ def subsampled(X, y, rng):
     for size in 6, 10:
         classes = np.argsort(-np.bincount(y), kind="stable")[:2]
         rows = np.concatenate([rng.permutation(np.flatnonzero(y == k))[:size] for k in classes])
-        runs.append(verdicts(sample(X, rng, rows), y[rows], rng))
+        runs.append(powers(sample(X, rng, rows), y[rows], rng))
     return pd.DataFrame(runs).mean()
 
 

@@ -152,6 +152,17 @@ def sets(folder, runs=60):
     print_table(pd.DataFrame(rows).T)
 
 
+def seed(folder, seeds=15):
+    """Show how the list with a tenth false moves with the seed."""
+    X, y = load_study(folder, "alon_colon")
+    rows = {}
+    for count in 999, 9999:
+        found = (screen_features(X, y, n_permutations=count, random_state=k) for k in range(seeds))
+        sizes = [findings.select(0.1).sum() for findings in found]
+        rows[f"{count:,}"] = {"least": min(sizes), "median": np.median(sizes), "most": max(sizes)}
+    print_table(pd.DataFrame(rows).T, form="{:.0f}")
+
+
 def random_sets(X, count):
     """Return sets of 100 names that X does not repeat."""
     rng, names = np.random.default_rng(0), X.columns.drop_duplicates(keep=False).to_numpy()
@@ -170,7 +181,19 @@ def speed(folder):
     many = random_sets(X, 5000)
     ours = seconds(lambda: screen_sets(X, y, many), repeats=2)
     fit = seconds(lambda: CsCsHMDetector().fit(X.to_numpy(), y))
-    print(f"5,000 sets of 100 {ours:.2f} s, the detector {fit:.3f} s: {ours / fit:.0f} fits.\n")
+    print(f"5,000 sets of 100 {ours:.2f} s, the detector {fit:.3f} s: {ours / fit:.0f} fits.")
+    whitened = seconds(lambda: screen_sets(X, y, many, decorrelate=True), repeats=2)
+    print(f"With decorrelate=True, {whitened:.2f} s.\n")
+
+
+def many_sets(folder, count=500_000):
+    """Measure the peak memory for very many sets of two features."""
+    X, y = load_study(folder, "alon_colon")
+    pairs = dict(enumerate(np.random.default_rng(0).integers(X.shape[1], size=(count, 2)).tolist()))
+    tracemalloc.start()
+    screen_sets(X, y, pairs, random_state=0)
+    print(f"{count:,} sets of two: {tracemalloc.get_traced_memory()[1] / count:,.0f} bytes each.\n")
+    tracemalloc.stop()
 
 
 def memory(folder):
@@ -190,7 +213,9 @@ def memory(folder):
     print_table(pd.DataFrame(rows).T)
 
 
-PARTS = {part.__name__: part for part in (bound, supplied, errors, sets, speed, memory)}
+PARTS = {
+    part.__name__: part for part in (bound, supplied, errors, sets, seed, speed, memory, many_sets)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -11,8 +11,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 from skgof import CsCsHMDetector, SparseSignalSelector, screen_features, screen_sets
+from skgof._scores.catalog import SCORES
 from skgof._screening.alike import pools
+from skgof._screening.scoring.entry import read_and_score
+from skgof._screening.scoring.few_rows import single_precision_keys
 from skgof._screening.scoring.row_sums import sums_by_code
+from skgof._study.matrix import read_table
 
 QUICK = {"n_permutations": 39, "random_state": 0}
 
@@ -214,3 +218,24 @@ def test_bad_pool(pool):
         screen_features(SMALL, KINDS, pool=pool)
     with pytest.raises(ValueError, match="pool must be 'auto'"):
         CsCsHMDetector(pool=pool).fit(SMALL, KINDS)
+
+
+@pytest.mark.parametrize(
+    ("score", "y", "covariates"),
+    [
+        ("anova", KINDS, None),
+        ("anova", KINDS == 2, BATCH[:90]),
+        ("anova", np.arange(90) < 6, None),
+        ("welch", KINDS == 2, None),
+        ("welch", np.arange(90) < 6, None),
+    ],
+)
+def test_single_precision_gives_the_scores_of_each_order(score, y, covariates):
+    X = SMALL.astype(float) + 1e4
+    scored = read_and_score(read_table(X, "raise"), y, SCORES[score], covariates)
+    orders = scored.design.shuffles.draw(5, np.random.default_rng(0))
+    shares = -np.vstack(list(single_precision_keys(scored).keys(orders, 1)))
+    found = shares / (1 - shares) * scored.design.df_residual / len(scored.design.effect)
+    for rows, statistics in zip(orders.rows, found, strict=True):
+        expected = read_and_score(read_table(X, "raise"), y[rows], SCORES[score], covariates)
+        assert_allclose(statistics, expected.tests.statistic, rtol=1e-3, atol=1e-6)

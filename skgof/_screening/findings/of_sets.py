@@ -40,7 +40,7 @@ class _Sets:
         views = [plain]
         if self.whitened is not None:
             views.append(partial(self.whitened.evidence, places))
-        most_draws = min(permuted.task.most_draws, how_many(SLAB, len(places)))
+        most_draws = min(permuted.task.most_draws, how_many(SLAB // 2, len(places)))
         return SetMeasure(views, permuted.task._replace(most_draws=most_draws))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.memory import SLAB, Task, how_many
+from skgof._base.memory import PIECE, Task, how_many
 from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import StepDown
 from skgof._inference.permutation.driver import Draws, Permutations
@@ -79,7 +79,7 @@ def _learn_scale(measure: SetMeasure, draws: Draws) -> TailScale:
             examples = np.empty((count, *batch.shape[1:]))
         examples[filled : filled + len(batch)] = batch
         filled += len(batch)
-    step = how_many(SLAB, count)
+    step = how_many(PIECE, count)
     starts = range(0, examples.shape[-1], step)
     parts = [TailScale.learn(examples[..., k : k + step], _LEAST_SPREAD) for k in starts]
     start = np.concatenate([part.start for part in parts], axis=-1)

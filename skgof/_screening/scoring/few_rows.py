@@ -27,13 +27,24 @@ def is_observed(orders: Orders) -> Array:
 
 
 def single_precision_keys(scored: Scored) -> PermutedKeys:
-    """Return the keys ``-r^2`` of classes within strata, from a standardised copy of X."""
-    if scored.score.r2_scale is None or sparse.issparse(scored.X):
+    """Return keys like ``-r^2`` for classes within strata, from a standardised copy of X."""
+    two_classes = scored.design.response.n_classes == 2
+    if sparse.issparse(scored.X) or (scored.score.unequal_variances and not two_classes):
         return scored.permuted()
-    return PermutedKeys(_Keys(scored), linear_scale(scored.design))
+    measure = _Welch(scored) if scored.score.unequal_variances else _Pooled(scored)
+
+    def keys(orders: Orders, level: float) -> Iterator[Array]:
+        for batch in orders.batches(how_many(SLAB, scored.tests.width * len(scored.design.effect))):
+            shares = measure.explained(batch)
+            shares[is_observed(batch)] *= 1 - SINGLE_ROUNDING
+            yield np.negative(shares, out=shares)
+
+    return PermutedKeys(keys, linear_scale(scored.design))
 
 
-class _Keys:
+class _Pooled:
+    """The share of each feature's variance that the classes explain."""
+
     def __init__(self, scored: Scored) -> None:
         X, self._design = scored.X, scored.design
         self._Z = np.empty(X.shape, np.float32)
@@ -41,25 +52,45 @@ class _Keys:
             left = self._design.nuisance.remove(X[:, part].T.astype(float))
             lengths = np.sqrt(np.einsum("ji,ji->j", left, left)) * scored.tests.tested[part]
             self._Z[:, part] = divide(left, lengths[:, None]).T
+        sizes = np.bincount(self._design.response.values)
+        self._smallest = (self._design.response.values == sizes.argmin()).astype(np.float32)
 
-    def __call__(self, orders: Orders, level: float) -> Iterator[Array]:
-        p = self._Z.shape[1]
-        for batch in orders.batches(how_many(SLAB, p * len(self._design.effect))):
-            keys = self._squared_correlations(batch)
-            keys[is_observed(batch)] *= 1 - SINGLE_ROUNDING
-            yield np.negative(keys, out=keys)
+    def _sums(self, weights: Array, values: Array) -> Array:
+        """Add up the rows of `values` with each row of `weights`."""
+        is_small = self._smallest.mean() < _SMALL_CLASS
+        return (sparse.csr_array(weights) if is_small else weights) @ values
 
-    def _squared_correlations(self, orders: Orders) -> Array:
-        design, Z = self._design, self._Z
-        codes, sizes = design.response.values, np.bincount(design.response.values)
-        if len(sizes) == 2 and sizes.min() < _SMALL_CLASS * design.n:
-            # Z sums to zero in each stratum, so the rest adds nothing to the product.
-            member = (codes == sizes.argmin()).astype(np.float32)
-            member /= np.linalg.norm(design.nuisance.remove(member))
-            products = sparse.csr_array(member[orders.rows]) @ Z
-        else:
-            products = orders.apply(design.effect.astype(np.float32)).reshape(-1, design.n) @ Z
-        products *= products
-        if len(design.effect) == 1:
-            return products
-        return products.reshape(len(orders), len(design.effect), -1).sum(axis=1)
+    def explained(self, orders: Orders) -> Array:
+        design = self._design
+        if len(design.effect) > 1:
+            effects = orders.apply(design.effect.astype(np.float32))
+            return np.square(effects @ self._Z).sum(axis=1)
+        # Z sums to zero in each stratum, so one of two classes says all.
+        member = self._smallest / np.float32(np.linalg.norm(design.nuisance.remove(self._smallest)))
+        products = self._sums(member[orders.rows], self._Z)
+        return np.square(products, out=products)
+
+
+class _Welch(_Pooled):
+    """The share that would give the pooled t test the value of Welch's, for two classes."""
+
+    def __init__(self, scored: Scored) -> None:
+        super().__init__(scored)
+        self._squares = np.square(self._Z)
+
+    def explained(self, orders: Orders) -> Array:
+        member = self._smallest[orders.rows]
+        sums, squares = self._sums(member, self._Z), self._sums(member, self._squares)
+        return np.vstack([self._share(*each) for each in zip(sums, squares, strict=True)])
+
+    def _share(self, sums: Array, squares: Array) -> Array:
+        n, inside = self._design.n, int(self._smallest.sum())
+        outside, squared_sums = n - inside, sums * sums
+        within, without = squares - squared_sums / inside, 1 - squares - squared_sums / outside
+        noise = within / (inside * (inside - 1)) + without / (outside * (outside - 1))
+        signal = squared_sums * (1 / inside + 1 / outside) ** 2
+        share = signal / (signal + (n - 2) * np.maximum(noise, 1e-20))
+        # As in the score itself, a class without any spread is not trusted to have none.
+        no_spread = (within <= SINGLE_ROUNDING * squares) | (without <= SINGLE_ROUNDING)
+        pooled = squared_sums * (1 / inside + 1 / outside)
+        return np.where(no_spread, np.minimum(share, pooled), share)
