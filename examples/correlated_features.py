@@ -21,7 +21,7 @@ from skgof.datasets import load_leukemia
 X, y = load_leukemia()
 X = X.loc[:, X.nunique() > 1].to_numpy()[:, ::2]  # half of the genes that vary, for speed
 rng = np.random.default_rng(0)
-shuffles = [rng.permutation(y) for _ in range(120)]
+shuffles = [rng.permutation(y) for _ in range(100)]
 
 # %%
 # Each row of ``P`` holds the genes' p-values under one shuffle. Given p-values alone, the
@@ -40,7 +40,9 @@ results = {
     "permutation": np.array([permuting.fit(X, labels).pvalue_ for labels in shuffles]),
 }
 for method, pvalues in results.items():
-    print(f"{method}: false alarms in {np.mean(pvalues <= 0.05):.0%} of the shuffles")
+    print(
+        f"{method}: false alarms at the 5% level in {np.mean(pvalues <= 0.05):.0%} of the shuffles"
+    )
 
 # %%
 # The genes move together, so a shuffle often gives too many small p-values, or too few

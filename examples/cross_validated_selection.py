@@ -73,7 +73,7 @@ ax.legend(loc="lower right")
 # and takes the smallest whose score is within one standard error of the best (right).
 
 plain = SparseSignalSelector().fit(X, y)
-tuned = SparseSignalSelectorCV(model).fit(X, y)
+tuned = SparseSignalSelectorCV(model, cv=3).fit(X, y)
 print(f"The default cut keeps {plain.n_selected_} genes (at_limit_ is {plain.at_limit_}).")
 print(f"Cross-validation keeps {tuned.n_selected_}.")
 
@@ -91,5 +91,5 @@ plt.show()
 # on random halves of the patients, and counts how often each gene is kept. A gene that is
 # seldom kept may still be real: others can take its place.
 
-table = selection_frequency(SparseSignalSelector(k=10), X, y, n_resamples=40, random_state=0)
+table = selection_frequency(SparseSignalSelector(k=10), X, y, n_resamples=25, random_state=0)
 print(table.nlargest(5, "frequency"))

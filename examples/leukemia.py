@@ -87,7 +87,7 @@ print(f"One patient is {1 / len(X):.1%}, so small gaps mean little.")
 # %%
 # The panel helps most when there are several classes and few places. A longer top list
 # catches up, and with two classes the two are about level. :doc:`panel` and
-# :doc:`/performance` compare them on more data.
+# :doc:`/performance/panels` compare them on more data.
 #
 # Say what is real
 # ----------------

@@ -53,7 +53,7 @@ for ax, (title, (X, y)) in zip(axes, studies.items(), strict=True):
 # %%
 # Ten digits differ in many ways, and a panel covers more of them. For the tumours the gap
 # is small (note the scale), and on other data a panel can lose. Cross-validate both on your own
-# data; :doc:`/performance` compares them on studies with thousands of features.
+# data; :doc:`/performance/panels` compares them on wider studies.
 #
 # These are the eight pixels that each method keeps, numbered by rank, on the mean digit. The
 # top list crowds into neighbouring pixels, which repeat each other.

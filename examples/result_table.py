@@ -16,7 +16,7 @@ from skgof import select_features, sparse_signal_test
 from skgof.datasets import make_sparse_mixture
 from skgof.plot import QQDisplay
 
-p, _ = make_sparse_mixture(1_000_000, beta=0.55, r=0.2, model="chi2", df=1, random_state=0)
+p, _ = make_sparse_mixture(300_000, beta=0.55, r=0.2, model="chi2", df=1, random_state=0)
 table = pd.DataFrame({"GENPOS": 1 + 100 * np.arange(len(p)), "LOG10P": -np.log10(p)})
 table.loc[::1000, "LOG10P"] = np.nan
 
@@ -37,8 +37,8 @@ chosen = select_features(table["LOG10P"], rule="fdr", fdr=0.2, **options)
 print(table[chosen.support].nlargest(5, "LOG10P"))
 
 # %%
-# No variant stands out by itself, as the smallest p-values lie inside the band. The evidence
-# is that there are slightly too many moderately small ones.
+# Without signal, all points would stay in the grey band with a chance of 95%. The very smallest
+# p-values do. The stronger evidence is that there are slightly too many moderately small ones.
 
 QQDisplay.from_pvalues(table["LOG10P"], **options)
 plt.show()
