@@ -12,8 +12,9 @@ import skgof
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES += sorted((ROOT / "docs" / "performance").glob("*.md"))
 FENCE = re.compile(r"^```(python|pycon)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-SNIPPETS = {page.name: FENCE.findall(page.read_text(encoding="utf-8")) for page in PAGES}
+TEXTS = {page.relative_to(ROOT).as_posix(): page.read_text(encoding="utf-8") for page in PAGES}
 MODULES = [skgof, skgof.datasets, skgof.plot, skgof.weights]
 PUBLIC = sorted(
     f"{module.__name__}.{name}"
@@ -23,10 +24,17 @@ PUBLIC = sorted(
 )
 
 
-@pytest.mark.parametrize("page", [page for page, found in SNIPPETS.items() if found])
+def name_of_case(page):
+    """CI finds the tests that need anndata by their names."""
+    return f"{page} with anndata" if "import anndata" in TEXTS[page] else page
+
+
+@pytest.mark.parametrize("page", [p for p in TEXTS if FENCE.search(TEXTS[p])], ids=name_of_case)
 def test_snippets(page):
+    if "import anndata" in TEXTS[page]:
+        pytest.importorskip("anndata")
     names = {}
-    for language, code in SNIPPETS[page]:
+    for language, code in FENCE.findall(TEXTS[page]):
         if language == "python":
             exec(code, names)
         else:
@@ -36,7 +44,7 @@ def test_snippets(page):
 
 
 def test_the_api_page_lists_exactly_the_public_names():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    page = TEXTS["docs/api.md"]
     assert sorted(re.findall(r"^   (skgof\.\S+)$", page, re.MULTILINE)) == PUBLIC
 
 
