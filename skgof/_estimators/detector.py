@@ -84,8 +84,8 @@ class CsCsHMDetector(StoredEstimator):
         The number of permutations. The smallest p-value is ``1 / (n_permutations + 1)``.
     pool : "auto" or False, default="auto"
         From 10,000 rows on, "auto" permutes pools of rows, which is far quicker and as valid.
-        It serves classes with the default, rank and Welch scores, with categorical covariates
-        at most. False always permutes the rows themselves.
+        That needs classes as `y`, the default, "rank" or "welch" score, and no numeric
+        covariates. False always permutes the rows themselves.
     scale : {"p", "log", "-log10", "z", "z-upper"}, default="p"
         What supplied p-values are; see `sparse_signal_test`.
     nan_policy : {"raise", "omit"}, default="raise"

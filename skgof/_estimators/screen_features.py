@@ -65,8 +65,8 @@ def screen_features(
         learn how the features move together.
     pool : "auto" or False, default="auto"
         From 10,000 rows on, "auto" permutes pools of rows, which is far quicker and as valid.
-        It serves classes with the default, rank and Welch scores, with categorical covariates
-        at most. False always permutes the rows themselves.
+        That needs classes as `y`, the default, "rank" or "welch" score, and no numeric
+        covariates. False always permutes the rows themselves.
     nan_policy : {"raise", "omit"}, default="raise"
         Refuse missing values, or test each feature on the rows that it has.
     random_state : int, Generator or RandomState, optional

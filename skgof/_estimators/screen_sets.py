@@ -75,12 +75,13 @@ def screen_sets(
         The number of permutations that every set is judged by. Up to 333 others are drawn
         first, to put the sets on one scale.
     max_permutations : int, optional
-        Draw on, up to this many, for the sets that fewer than 20 permutations match. For
-        a lone set to get a q-value of 0.05, it takes at least 20 times the number of sets.
+        Give the promising sets more permutations, up to this many, so that their p-values
+        can be smaller. For a lone real set to get a q-value of 0.05, pass at least 20 times
+        the number of sets.
     pool : "auto" or False, default="auto"
         From 10,000 rows on, "auto" permutes pools of rows, which is far quicker and as valid.
-        It serves classes with the default, rank and Welch scores, with categorical covariates
-        at most. False always permutes the rows themselves.
+        That needs classes as `y`, the default, "rank" or "welch" score, and no numeric
+        covariates. False always permutes the rows themselves.
     nan_policy : {"raise", "omit"}, default="raise"
         Refuse missing values, or test each feature on the rows that it has.
     random_state : int, Generator or RandomState, optional
@@ -100,8 +101,8 @@ def screen_sets(
         - ``statistic``, ``pvalue``: the set's own test.
         - ``qvalue``: the false discovery rate of Benjamini and Hochberg.
         - ``pvalue_fwer``: the family-wise p-value, by Westfall and Young's step-down.
-        - ``leading_features``: a list of names, best first, cut where the set's CsCsHM
-          selection curve peaks among the p-values in the search range. They describe the
+        - ``leading_features``: the names of the features that stand out in the set, best
+          first. The list ends where the set's CsCsHM selection curve peaks. It describes the
           signal, with no guarantee.
         - ``n_missing``: the names that were skipped.
         - ``n_permutations``: the permutations behind ``pvalue``.
