@@ -93,7 +93,9 @@ class RankedSelector(SelectorMixin, RankedEstimator):
             ``log_pvalue``, ``rank`` (1 is best; ties share their highest rank),
             ``tested`` and ``selected``. The decorrelated ranking adds
             ``decorrelated_pvalue``. The conditional one adds ``gain``, what the feature
-            adds at its place as a share of what all features explain.
+            adds at its place as a share of what all features explain. For a panel of `k`,
+            ``gain`` is a share of the loss without features, and ``class`` names the class
+            that each kept feature sets apart most.
         """
         check_is_fitted(self)
         index = feature_index(fitted_names(self), self.n_features_in_)
