@@ -31,7 +31,7 @@ from skgof._study.variables import Variable, in_memory, may_be_classes
 
 
 class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
-    """Donoho and Jin's linear classifier on the features that pass the cut.
+    """Select features and classify by a weighted sum of them, as Donoho and Jin do.
 
     On real data, call ``SparseSignalClassifier(ranking="conditional", covariance="shrunk")``,
     with ``k=10`` for a panel of ten. X needs no scaling. By default, features are standardised

@@ -42,7 +42,7 @@ from skgof._study.supplied import read_feature_pvalues
 
 
 class SparseSignalSelector(RankedSelector):
-    """Keep the features whose p-values stand out from a uniform sample.
+    """Keep the features that help a model to predict.
 
     On real data, call ``SparseSignalSelector(ranking="conditional", k=10)`` for a panel of
     ten, or leave out `k` to let the data choose. The defaults suit independent features, and

@@ -41,7 +41,7 @@ def selection_frequency(
     verbose: int = 0,
     **params: Any,
 ) -> pd.DataFrame:
-    """Refit a selector on random subsets of the rows, and count each feature's wins.
+    """Refit a selector on random subsets of the rows, and count how often each feature is kept.
 
     Rows are drawn without replacement, since a repeated row would count as fresh
     evidence. Classes keep their shares, as do the events of a survival target, and
