@@ -20,7 +20,9 @@ _MANY_REAL, _MOST_FOLLOW, _DEEPER = 0.2, 0.8, 1.15
 _FEWEST_FEATURES = 20
 #: The plain detector has lost most of its power once a feature's squared correlations with
 #: all others add up to this, beyond chance.
-_BLINDING = 20
+_BLINDING = 10
+#: Chance gives independent features a mean squared correlation within this factor of its mean.
+_CHANCE_MARGIN = 1.1
 
 
 def least_pvalue(design: Design, two_sided: bool) -> float:
@@ -122,4 +124,4 @@ def _excess_correlation(columns: Array, design: Design) -> float:
     gram = unit @ unit.T if len(unit) < design.n else unit.T @ unit
     count = len(unit)
     by_chance = 1 / (design.n - design.nuisance.rank)
-    return float(((gram**2).sum() - count) / (count * (count - 1)) - 1.25 * by_chance)
+    return float(((gram**2).sum() - count) / (count * (count - 1)) - _CHANCE_MARGIN * by_chance)
