@@ -24,9 +24,8 @@ from skgof.datasets import load_leukemia
 # %%
 # Screen with your own score
 # --------------------------
-# The selector takes any function that returns a score and a p-value for each feature. After
-# ``fit(X)``, that function gets ``y=None``. This one measures how far each feature is from the
-# normal law, by Kolmogorov's distance, and compares it with simulated normal features.
+# This function measures how far each feature is from the normal law, by Kolmogorov's distance.
+# Its p-values come from simulated normal features.
 
 
 def distance_from_normal(X):

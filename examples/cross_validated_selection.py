@@ -30,8 +30,7 @@ model = make_pipeline(StandardScaler(), LogisticRegression(class_weight="balance
 # %%
 # Tune ``k`` in a grid
 # --------------------
-# ``include`` names the features that are always kept. They count towards ``k``, so ``k=1`` is
-# CD33 alone. The conditional ranking chooses the other genes for what they add to it.
+# ``include`` keeps CD33 in every panel. It counts towards ``k``, so ``k=1`` is CD33 alone.
 
 cd33 = "M23197_at"
 panel = SparseSignalSelector(ranking="conditional", include=[cd33])
@@ -65,12 +64,10 @@ ax.legend(loc="lower right")
 #
 # Tune a long list
 # ----------------
-# Without ``k``, the default selector cuts its top list where small p-values are most in
-# excess, but it searches only the best tenth of the genes. Here the curve is still rising at
-# the end of that range (left), so the range has set the size, and ``at_limit_`` says so.
-#
-# :class:`~skgof.SparseSignalSelectorCV` needs no grid. It tries sizes below and above that cut,
-# and takes the smallest whose score is within one standard error of the best (right).
+# Without ``k``, the default selector keeps the genes up to the peak of a curve, which it seeks
+# among the best tenth. Here the curve is still rising at the end of that range (left), and
+# ``at_limit_`` says so. :class:`~skgof.SparseSignalSelectorCV` tries smaller and larger sizes,
+# and takes the smallest that predicts about as well as the best (right).
 
 plain = SparseSignalSelector().fit(X, y)
 tuned = SparseSignalSelectorCV(model, cv=3).fit(X, y)
@@ -87,8 +84,7 @@ plt.show()
 # %%
 # See how stable the choice is
 # ----------------------------
-# Other patients would give other genes. :func:`~skgof.selection_frequency` refits any selector
-# on random halves of the patients, and counts how often each gene is kept. A gene that is
+# Other patients would give other genes, so we refit on random halves of them. A gene that is
 # seldom kept may still be real: others can take its place.
 
 table = selection_frequency(SparseSignalSelector(k=10), X, y, n_resamples=25, random_state=0)

@@ -22,7 +22,7 @@ z[:100] += 4
 p = 2 * stats.norm.sf(abs(z))
 
 # %%
-# HC thresholding by hand, and in one call.
+# First we work out the HC threshold from its formula, and compare it with skgof's.
 
 ordered, share = np.sort(p)[:1000], np.arange(1, 1001) / len(p)
 by_hand = ordered[np.argmax((share - ordered) / np.sqrt(share * (1 - share)))]

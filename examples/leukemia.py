@@ -31,8 +31,7 @@ print(f"Golub et al. (1999): {len(X)} patients, {X.shape[1]:,} genes, three kind
 # %%
 # Choose a panel
 # --------------
-# A panel is a small set of features that predict well together. With
-# ``ranking="conditional"``, each next gene is the one that adds most to those already chosen.
+# With ``ranking="conditional"``, each gene is chosen for what it adds to the others.
 
 panel = SparseSignalSelector(ranking="conditional", k=5).fit(X, y)
 print("\nA panel of 5 genes, and the kind that each helps to recognise")
@@ -63,8 +62,7 @@ figure.colorbar(image, ax=axes, extend="both", label="Expression, standardised")
 # %%
 # See how well it predicts
 # ------------------------
-# Inside a Pipeline, each fold chooses its genes without seeing the patients that it is tested
-# on. The same logistic regression follows the panel and the top list.
+# Inside a Pipeline, each fold chooses its genes without seeing its test patients.
 
 model = make_pipeline(StandardScaler(), LogisticRegression(class_weight="balanced"))
 folds = RepeatedStratifiedKFold(n_splits=5, n_repeats=3, random_state=0)
@@ -91,10 +89,9 @@ print(f"One patient is {1 / len(X):.1%}, so small gaps mean little.")
 #
 # Say what is real
 # ----------------
-# A selector always selects, even from noise, so a chosen gene is not yet a finding. The
-# detector tests whether any gene differs at all. :func:`~skgof.screen_features` says how many
-# do at the least, in any list, even one that was chosen by looking at the data. Both shuffle
-# the labels to learn what chance can do, which allows for the correlation between genes.
+# A selector always selects, even from noise. The detector tests whether any gene differs at
+# all. :func:`~skgof.screen_features` gives a lower bound on the genes that differ in any list,
+# even one that was chosen by looking at the data.
 
 detector = CsCsHMDetector(decorrelate=True, random_state=0).fit(X, y)
 findings = screen_features(X, y, random_state=0)

@@ -24,9 +24,8 @@ types = cells.obs["bulk_labels"]
 # %%
 # Find the markers of each type
 # -----------------------------
-# An AnnData goes in as it is. ``per_class=True`` tests each type against all other cells, and
-# ``"rank"`` is Wilcoxon's test. :meth:`~skgof.Findings.top` gives each type's best markers,
-# among the genes that are higher in it.
+# ``per_class=True`` tests each type against all other cells, and ``"rank"`` is Wilcoxon's test.
+# :meth:`~skgof.Findings.top` gives the best of the genes that are higher in each type.
 
 markers = screen_features(
     cells, types, score_func="rank", per_class=True, n_permutations=499, random_state=0
@@ -35,11 +34,9 @@ columns = ["effect", "qvalue", "qvalue_perm", "pvalue_fwer"]
 print(markers.top(1)[columns].to_string(float_format="{:.2g}".format))
 
 # %%
-# The call warns, and rightly. Some types have very few cells, and many genes are zero in most
-# cells. Wilcoxon's usual p-value is then too small, and so is ``qvalue``, the false discovery
-# rate that is made from it. Read the two columns that come from shuffling the types:
-# ``qvalue_perm`` is the false discovery rate, and ``pvalue_fwer`` is a p-value that allows for
-# having tried all genes. Neither can go below 1 / (``n_permutations`` + 1).
+# The call warns that ``qvalue`` is too small here: some types have very few cells, and many
+# genes are zero in most cells. Read ``qvalue_perm`` and ``pvalue_fwer``, which come from
+# shuffling the types; :doc:`/findings` explains them.
 #
 # Here are the three best markers of each type.
 
@@ -61,9 +58,9 @@ figure.colorbar(dots, extend="both", label="Mean in the type minus mean in the r
 plt.show()
 
 # %%
-# How many markers does each type have? The column ``named`` counts the genes that are sure one
-# by one. The column ``at least`` is larger, because it also counts genes that must be real
-# but are too weak to be singled out. Each holds with 95% confidence, for each type by itself.
+# How many markers does each type have? The column ``named`` counts the genes that are significant
+# one by one. The column ``at least`` also counts genes that must be real but are too weak to be
+# singled out. Each holds with 95% confidence, for each type by itself.
 
 is_up = markers.table["direction"] == "up"
 is_sure = markers.table["pvalue_fwer"] <= 0.05
@@ -75,9 +72,8 @@ print(counts)
 # %%
 # Choose a panel for all types
 # ----------------------------
-# The genes that do best alone mostly mark the same few large types. The conditional ranking
-# picks genes that add to each other. With ``set_output``, the selector hands the model a
-# DataFrame of the chosen genes, under their names.
+# The genes that do best alone mostly mark the same few large types, so a panel does better.
+# ``set_output`` hands the model the names of the chosen genes.
 
 model = LogisticRegression(class_weight="balanced", max_iter=1000)
 for name, ranking in ("Top list by F", "marginal"), ("Panel", "conditional"):

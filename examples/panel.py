@@ -2,9 +2,8 @@
 A panel against the top list
 ============================
 
-A top list keeps the features that do best alone, here by the F test, and they often say the
-same thing. ``ranking="conditional"`` builds a panel of features that add to each other. How
-much that helps depends on the data, so here are two studies.
+A panel's features add to each other, while a top list keeps those that do best alone, here by
+the F test. How much a panel gains depends on the data, so here are two studies.
 
 scikit-learn ships both: the handwritten digits of Alpaydin and Kaynak, and the Wisconsin
 breast tumours of Wolberg, Street and Mangasarian.
@@ -28,8 +27,7 @@ studies = {
 rankings = {"conditional": "conditional panel", "marginal": "top list by F"}
 
 # %%
-# ``k`` asks for exactly that many features, and each fold chooses its own. The balanced error
-# is the share of wrong predictions in each class, averaged over the classes.
+# The balanced error is the share of wrong predictions in each class, averaged over the classes.
 
 
 def error(X, y, ranking, size):

@@ -2,9 +2,8 @@
 The paper's table, bands and boundary
 =====================================
 
-The CsCsHM statistic, named after Csörgő, Csörgő, Horváth and Mason, comes to skgof from a paper
-by Stepanova and Pavlenko. This example recomputes that paper's table of critical values, its
-confidence bands and its detection boundary.
+This example recomputes the critical values, the confidence bands and the detection boundary
+of :doc:`Stepanova and Pavlenko's paper </paper>`.
 
 Needs ``pip install matplotlib``.
 """
@@ -30,8 +29,9 @@ simulated = tabulate_limit(50_000, 1_000, random_state=0).ppf(levels)
 print(pd.DataFrame({"printed": printed, "simulated": simulated}, levels).round(2))
 
 # %%
-# How much probability lies below those points in truth? The limit law agrees in the upper
-# tail, but has no mass below the square root of 2. At n = 1,000 the upper tail is heavier.
+# How much probability truly lies below the printed values? For infinitely many p-values, the
+# table is right in the upper tail, but the statistic is never below the square root of 2. For
+# 1,000 p-values, large values are more likely than the table says.
 
 laws = {"true limit": null_distribution(None), "exact, n = 1000": null_distribution(1000)}
 print(pd.DataFrame({name: law.cdf(printed) for name, law in laws.items()}, levels).round(3))

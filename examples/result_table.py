@@ -21,9 +21,8 @@ table = pd.DataFrame({"GENPOS": 1 + 100 * np.arange(len(p)), "LOG10P": -np.log10
 table.loc[::1000, "LOG10P"] = np.nan
 
 # %%
-# For DESeq2 or PLINK, pass the ``pvalue`` or ``P`` column and leave ``scale`` out. Never
-# pass adjusted p-values. Variants in linkage must be pruned first, as the exact p-value
-# assumes independence.
+# Prune correlated variants first, as the test assumes independent p-values. :doc:`/pvalues`
+# says which column to pass from other tools.
 
 options = {"scale": "-log10", "nan_policy": "omit"}
 result = sparse_signal_test(table["LOG10P"], statistic="omnibus", **options)

@@ -25,9 +25,8 @@ event, years = y["e.tdm"], y["t.tdm"] / 365.25
 print(f"{len(X)} patients, {X.shape[1]} genes, {event.sum()} metastases")
 
 # %%
-# ``y`` is scikit-survival's structured array, and each gene gets Cox's score test. Among
-# the covariates, the oestrogen receptor's status is categorical and so makes strata,
-# while the tumour's size enters the model.
+# Each gene gets Cox's score test. Among the covariates, the oestrogen receptor's status is
+# categorical and so makes strata, while the tumour's size enters the model.
 
 detector = CsCsHMDetector(score_func="cox", random_state=0).fit(X, y)
 print(f"Any signal: p = {detector.pvalue_:.3f}")
@@ -35,8 +34,7 @@ print(screen_features(X, y, score_func="cox", random_state=0))
 print(screen_features(X, y, score_func="cox", covariates=clinical, random_state=0))
 
 # %%
-# In a Pipeline the selector stands before any of scikit-survival's models, and each fold
-# selects from its own training part. A concordance of 0.5 is chance.
+# Each fold selects from its own training part. A concordance of 0.5 is chance.
 
 cox = make_pipeline(StandardScaler(), CoxPHSurvivalAnalysis(alpha=10))
 models = {
