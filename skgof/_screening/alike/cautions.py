@@ -53,11 +53,16 @@ def _mirrors_itself(design: Design) -> bool:
     return np.allclose(effect[np.lexsort((effect, strata))], -effect[np.lexsort((-effect, strata))])
 
 
+def can_reach(scored: Scored, alpha: float) -> bool:
+    """Whether the design has enough distinct permutations for a p-value of `alpha`."""
+    return least_pvalue(scored.design, not scored.score.own_model) <= alpha * (1 + 1e-9)
+
+
 def warn_of_few_permutations(scored: Scored, alpha: float, subject: str = "The design") -> None:
     """Warn if the design has too few distinct permutations to reach `alpha`."""
-    design = scored.design
-    least = least_pvalue(design, two_sided=not scored.score.own_model)
-    if least > alpha * (1 + 1e-9):
+    if not can_reach(scored, alpha):
+        design = scored.design
+        least = least_pvalue(design, two_sided=not scored.score.own_model)
         sites = (
             " If the groups are sites or batches, pass them as covariates." * design.shuffles.flip
         )

@@ -37,10 +37,15 @@ def with_like_sizes(scored: Scored, rng: np.random.Generator) -> Scored:
     if _sizes_go_with_target(kept_sizes, free):
         kept_sizes = matched_sizes(sizes, np.arange(design.n), strata)
     rows = np.flatnonzero(random_places(design.cells, rng) < kept_sizes[design.cells])
-    thinned = scored.score.design(replace(design.source, X=scored.X).take(rows))
-    if thinned.cells is None:  # a row is left of each, and the rows keep the order of X
-        return rescored(scored, scored.X[rows], thinned)
-    return rescored(scored, scored.X[rows], thinned.without_size_classes())
+    study = replace(design.source, X=scored.X).take(rows)
+    try:
+        # The sizes are matched, so they call for neither size classes nor a warning.
+        thinned = replace(scored.score, unequal_variances=True).design(study)
+    except (
+        ValueError
+    ):  # the score refuses the covariates' new means, so they keep those of all rows
+        thinned = replace(free, cells=design.cells[rows], source=replace(study, X=None))
+    return rescored(scored, study.X, thinned)
 
 
 def _sizes_go_with_target(sizes: Array, design: Design) -> bool:

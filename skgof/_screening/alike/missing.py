@@ -81,7 +81,9 @@ def has_gaps(scored: Scored) -> Array:
 
 
 def _has_nan(X: Matrix) -> Array:
-    return np.isnan(np.asarray(X.sum(axis=0))).ravel()
+    """Return the mask of the columns with NaN, and of any whose sums overflow both ways."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.isnan(np.asarray(X.sum(axis=0))).ravel()
 
 
 def _by_analysed_row(present: Array, design: Design) -> Array:

@@ -9,14 +9,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from skgof._base.types import Array
+from skgof._base.types import Array, Matrix
 from skgof._scores.linear import ANOVA
 from skgof._screening.alike.group_sizes import random_places
 from skgof._screening.alike.missing import has_gaps
 from skgof._screening.scoring.entry import prepared, score_study
 from skgof._screening.scoring.row_sums import sums_by_code
 from skgof._screening.scoring.scored import Scored
+from skgof._study.arithmetic.columns import half_difference
+from skgof._study.arithmetic.stored import may_hold_nan
 from skgof._study.design import Design
 from skgof._study.study import Study
 from skgof._study.target import Target
@@ -71,7 +74,8 @@ def plan_for(sizes: Array) -> Plan:
     per_class = usable.sum(axis=1)
     for rows_each in range(-(-usable.sum() // _POOLS), 1, -1):
         counts = usable // rows_each
-        pools_each = counts.sum(axis=1)
+        # A pool says nothing of its class unless its stratum has pools of another.
+        pools_each = counts @ (np.count_nonzero(counts, axis=0) > 1)
         few_lost = pools_each * rows_each >= (1 - _MOST_LEFT_OVER) * per_class
         if np.all(few_lost & (pools_each >= _FEWEST_POOLS_EACH)):
             return Plan(counts, rows_each)
@@ -86,8 +90,13 @@ def deal(design: Design, plan: Plan, rng: np.random.Generator) -> Array:
     return np.where(within < counts[cells], before[cells] + within, -1).astype(np.int32)
 
 
-def pooled(studies: list[Scored], plans: list[Plan], rng: np.random.Generator) -> Iterator[Scored]:
-    """Yield each study on its pools. They share one X, which is read for several at a time."""
+def pooled(
+    studies: list[Scored], plans: list[Plan], rng: np.random.Generator
+) -> Iterator[Scored | None]:
+    """Yield each study on its pools, or None if their sums overflow.
+
+    The studies share one X, which is read for several at a time.
+    """
     seeds = rng.integers(2**63, size=len(plans))
     deals = (
         deal(scored.design, plan, np.random.default_rng(seed))
@@ -97,10 +106,26 @@ def pooled(studies: list[Scored], plans: list[Plan], rng: np.random.Generator) -
     values = prepared(first.X, first.score, first.columns) if first.lazy else first.data
     all_sums = sums_by_code(values, deals)
     for scored, plan, sums in zip(studies, plans, all_sums, strict=True):
-        cells = np.repeat(np.arange(plan.counts.size), plan.counts.ravel())
-        classes, strata = np.divmod(cells, plan.counts.shape[1])
-        covariates = (Variable("strata", strata, categorical=True),) if np.ptp(strata) else ()
-        target = Target(Variable("y", classes, categorical=True), "classes")
-        score = scored.score if scored.score.unequal_variances else ANOVA
-        columns = replace(scored.columns, nan_policy="raise")
-        yield score_study(Study(sums, columns, target, covariates), score)
+        overflows = may_hold_nan(sums.data if sparse.issparse(sums) else sums)
+        yield None if overflows else _score_pools(scored, plan, sums)
+
+
+def _score_pools(scored: Scored, plan: Plan, sums: Matrix) -> Scored:
+    if not sparse.issparse(sums):  # sparse sums are all taken in one order, and so round alike
+        sums[:, ~scored.tests.tested | _differ_by_rounding(sums, plan.rows_each)] = 0
+    cells = np.repeat(np.arange(plan.counts.size), plan.counts.ravel())
+    classes, strata = np.divmod(cells, plan.counts.shape[1])
+    covariates = (Variable("strata", strata, categorical=True),) if np.ptp(strata) else ()
+    target = Target(Variable("y", classes, categorical=True), "classes")
+    score = scored.score if scored.score.unequal_variances else ANOVA
+    columns = replace(scored.columns, nan_policy="raise")
+    return score_study(Study(sums, columns, target, covariates), score)
+
+
+def _differ_by_rounding(sums: Array, rows_each: int) -> Array:
+    """Return the mask of the columns whose sums could all be of one value.
+
+    They round by how the pools lie across the pieces of X, which may go with the class.
+    """
+    half_range = half_difference(sums.max(axis=0), sums.min(axis=0))
+    return half_range <= rows_each * np.finfo(sums.dtype).eps / 2 * np.abs(sums[0])

@@ -48,8 +48,9 @@ def each_permutable(
     served = {k: plan for k, plan in plans.items() if plan is not None}
     pools = pooled([studies[k] for k in served], list(served.values()), rng)
     for k, scored in enumerate(studies):
-        if k in served:
-            yield Permutable(with_like_spreads(next(pools)), pooled=True)
+        in_pools = next(pools) if k in served else None
+        if in_pools is not None:
+            yield Permutable(with_like_spreads(in_pools), pooled=True)
         elif scored.design.target.kind == "opaque" or not scored.tests.tested.any():
             yield Permutable(scored)
         else:

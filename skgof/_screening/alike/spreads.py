@@ -19,6 +19,7 @@ from skgof._screening.alike.association import goes_with_target
 from skgof._screening.alike.sample import Sample, sample_columns, squared_deviations
 from skgof._screening.scoring.entry import transformed
 from skgof._screening.scoring.scored import Scored
+from skgof._study.arithmetic.columns import power_of_two
 from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.design import Design
 
@@ -127,9 +128,13 @@ def _rescaled(scored: Scored, sample: Sample) -> Scored:
 
 
 def _scaled(X: Matrix, weights: Array, shares: Array) -> Matrix:
-    """Scale the rows about the columns' weighted means. A constant column stays one."""
+    """Scale the rows about the columns' weighted means, in units in which nothing overflows.
+
+    A constant column stays one.
+    """
     scaled = (X.toarray() if sparse.issparse(X) else X).astype(np.result_type(X.dtype, np.float32))
     present = ~np.isnan(scaled)
+    scaled /= power_of_two(np.abs(scaled).max(axis=0, initial=0, where=present))
     scaled -= scaled[present.argmax(axis=0), np.arange(X.shape[1])]
     scaled -= divide(shares @ np.where(present, scaled, 0), shares @ present)
     scaled *= weights[:, None]

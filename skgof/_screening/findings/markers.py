@@ -1,6 +1,5 @@
 """The markers of each class: its findings against the rest."""
 
-from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -29,7 +28,7 @@ from skgof._screening.scoring.row_sums import nonzero_shares
 from skgof._screening.scoring.scored import Scored
 from skgof._study.design import Design, make_design
 from skgof._study.study import Study
-from skgof._study.target import Target
+from skgof._study.target import Target, choose_kind
 from skgof._study.variables import Variable, may_be_classes
 
 #: Classes times features, each of which is a row of the table.
@@ -51,16 +50,14 @@ def findings_per_class(
     study: Study, score: Score, alpha: float, permutations: Permutations
 ) -> Findings:
     """Return the findings for each class against the rest, each with its own guarantee."""
-    _check_per_class(study.target, study.X.shape[1])
+    _check_per_class(study.target, score, study.X.shape[1])
     classes, codes = study.target.variable.encoding
     labels, names = classes.tolist(), study.columns.index()
     marked = _score_classes(study, score, _designs(study, score))
     if any(follows_depth(each.scored, study.X) for each in marked.values()):
         warn_of_depth()
     with permutations.running(len(marked) * draws_per_target(permutations)) as running:
-        found = dict(_calibrate(marked, labels, alpha, running))
-    if any(qvalues_mislead(findings) for findings in found.values()):
-        warn_of_qvalues()
+        found = _calibrate(marked, labels, alpha, running)
     like = next(iter(found.values()))
     each = [found.get(code) or _untested(like, label) for code, label in enumerate(labels)]
     rows = pd.concat([findings.table for findings in each], ignore_index=True)
@@ -131,12 +128,17 @@ def _in_own_units(scored: Scored, X: Matrix) -> Scored:
 
 def _calibrate(
     marked: dict[int, _Marked], labels: list[Any], alpha: float, permutations: Permutations
-) -> Iterator[tuple[int, Findings]]:
+) -> dict[int, Findings]:
+    found, misleading = {}, False
     permutable = each_permutable([each.scored for each in marked.values()], permutations)
     for (code, each), alike in zip(marked.items(), permutable, strict=True):
         name, effects = f"class {labels[code]!r}", {"effect": each.effect}
         warn_of_few_permutations(alike.scored, alpha, f"The design of {name}")
-        yield code, calibrated_findings(each.scored, alike, effects, alpha, permutations, name)
+        found[code] = calibrated_findings(each.scored, alike, effects, alpha, permutations, name)
+        misleading |= qvalues_mislead(found[code], alike.scored, permutations)
+    if misleading:
+        warn_of_qvalues()
+    return found
 
 
 def _untested(like: Findings, label: Any) -> Findings:
@@ -149,13 +151,18 @@ def _untested(like: Findings, label: Any) -> Findings:
     return replace(like, table=table, _bounds=(bound,))
 
 
-def _check_per_class(target: Target, n_features: int) -> None:
-    distinct, codes = target.variable.encoding
-    could_be_labels = not target.variable.numeric or len(distinct) <= 2
-    could_be_labels = could_be_labels or (
-        may_be_classes(distinct) and len(codes) >= _ROWS_PER_LABEL * len(distinct)
-    )
-    if target.kind != "classes" or not could_be_labels:
+def _could_be_labels(y: Variable, score: Score) -> bool:
+    """Whether the score would take y for classes anyway, or it holds whole numbers that repeat."""
+    distinct, codes = y.encoding
+    if len(distinct) <= 2 or not y.numeric:
+        return True
+    repeats = may_be_classes(distinct) and len(codes) >= _ROWS_PER_LABEL * len(distinct)
+    return repeats or choose_kind(score.targets, distinct, len(codes), numeric=True) == "classes"
+
+
+def _check_per_class(target: Target, score: Score, n_features: int) -> None:
+    distinct = target.variable.encoding.distinct
+    if target.kind != "classes" or not _could_be_labels(target.variable, score):
         raise ValueError(
             "per_class=True needs classes, but y was not read as such. If it holds labels, pass "
             "pandas.Categorical(y) and a score_func for classes; otherwise leave per_class out."

@@ -11,6 +11,7 @@ from skgof._inference.permutation.adjustment import benjamini_hochberg, holm
 from skgof._inference.permutation.driver import Permutations
 from skgof._inference.permutation.tail_scale import count_to_learn
 from skgof._inference.pvalues.checked import PValues
+from skgof._screening.alike.cautions import can_reach
 from skgof._screening.alike.remedies import Permutable, feature_by_feature, permutable
 from skgof._screening.findings.allowances import Dependence, allowances_of_pvalues
 from skgof._screening.findings.bound import Bound
@@ -20,6 +21,7 @@ from skgof._screening.findings.result import Findings
 from skgof._screening.scoring.few_rows import single_precision_keys
 from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.screening import Screening
+from skgof._statistics.statistic import whole_share
 
 #: The q-values are called wrong if permutations give this share of the features that they list
 #: a rate that is this many times as high.
@@ -76,7 +78,7 @@ def findings_of_study(scored: Scored, alpha: float, permutations: Permutations) 
     with permutations.running(draws_per_target(permutations)) as running:
         alike = permutable(scored, running, alpha)
         findings = calibrated_findings(scored, alike, effect_columns(scored), alpha, running, "y")
-    if qvalues_mislead(findings):
+    if qvalues_mislead(findings, alike.scored, permutations):
         warn_of_qvalues()
     return findings
 
@@ -115,12 +117,17 @@ def calibrated_findings(
     return findings
 
 
-def qvalues_mislead(findings: Findings) -> bool:
-    """Whether the permutations contradict the list that ``qvalue`` gives at the findings' level."""
+def qvalues_mislead(findings: Findings, permuted: Scored, permutations: Permutations) -> bool:
+    """Whether the permutations contradict the list that ``qvalue`` gives at the findings' level.
+
+    Those that are too few ever to reach that level contradict nothing.
+    """
     table, alpha = findings.table, findings.alpha
     by_permutation = table["qvalue_perm"].to_numpy()[table["qvalue"].to_numpy() <= alpha]
     contradicted = np.count_nonzero(by_permutation > _TIMES_AS_HIGH * alpha)
-    return bool(contradicted > _MANY_LISTED * len(by_permutation))
+    if contradicted <= _MANY_LISTED * len(by_permutation):
+        return False
+    return whole_share(alpha, permutations.count + 1) > 0 and can_reach(permuted, alpha)
 
 
 def warn_of_qvalues() -> None:

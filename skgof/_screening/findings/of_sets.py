@@ -14,7 +14,7 @@ from skgof._inference.permutation.tail_scale import count_to_learn
 from skgof._screening.alike.remedies import feature_by_feature, permutable
 from skgof._screening.decorrelation.standardized import require_quantities
 from skgof._screening.findings.set_statistics import SetFamily, by_size
-from skgof._screening.findings.set_tests import SetMeasure, permute_sets
+from skgof._screening.findings.set_tests import SetMeasure, SetTests, permute_sets
 from skgof._screening.findings.set_views import WhitenedView, plain_view
 from skgof._screening.scoring.scored import Scored
 from skgof._statistics.statistic import Tail
@@ -51,6 +51,10 @@ class _Peaks(NamedTuple):
     leading: list[Array]
 
 
+_NO_TESTS = SetTests(np.empty(0), np.empty(0), np.empty(0, int), np.empty(0, int))
+_NO_PEAKS = _Peaks(np.empty(0), [])
+
+
 def _peaks(sets: _Sets, best_view: Array) -> _Peaks:
     peaks = _Peaks(np.empty(len(sets.members)), list(sets.members))
     whitened_log_p = [] if sets.whitened is None else sets.whitened.observed_log_p()
@@ -79,37 +83,27 @@ def screen_study_sets(
     """Test each set as it is, and with `decorrelate` also whitened."""
     if decorrelate:
         require_quantities(scored, "decorrelate=True")
+    sizes = np.array([np.count_nonzero(scored.tests.tested[columns]) for columns in named.members])
+    if not sizes.any():
+        raise ValueError("sets names only constant columns of X, so there is nothing to test.")
     with permutations.running(permutations.count + count_to_learn(permutations.count)) as running:
         alike = permutable(scored, running, _USUAL_ALPHA, filled=decorrelate).scored
-        return _table(
-            feature_by_feature(alike), named, family, decorrelate, running, max_permutations
-        )
-
-
-def _table(
-    plain: Scored,
-    named: NamedSets,
-    family: SetFamily,
-    decorrelate: bool,
-    permutations: Permutations,
-    max_permutations: int,
-) -> pd.DataFrame:
-    members = [columns[plain.tests.tested[columns]] for columns in named.members]
-    sizes = np.array([len(columns) for columns in members])
-    filled = np.flatnonzero(sizes)
-    if len(filled) == 0:
-        raise ValueError("sets names only constant columns of X, so there is nothing to test.")
-    sets = _Sets(plain, [members[k] for k in filled], family, decorrelate)
-    shuffles = plain.design.shuffles
-    tests = permute_sets(sets.measure, len(filled), shuffles, permutations, max_permutations)
-    peaks = _peaks(sets, tests.best_view)
+        # A column may vary only in the rows that a remedy or the pools leave out.
+        members = [columns[alike.tests.tested[columns]] for columns in named.members]
+        filled = np.flatnonzero([len(columns) for columns in members])
+        tests, peaks = _NO_TESTS, _NO_PEAKS
+        if len(filled):
+            plain, shuffles = feature_by_feature(alike), alike.design.shuffles
+            sets = _Sets(plain, [members[k] for k in filled], family, decorrelate)
+            tests = permute_sets(sets.measure, len(filled), shuffles, running, max_permutations)
+            peaks = _peaks(sets, tests.best_view)
 
     def for_all_sets(values: Array, otherwise: Any) -> Array:
         column = np.full(len(sizes), otherwise, values.dtype)
         column[filled] = values
         return column
 
-    names = plain.columns.index().to_numpy()
+    names = scored.columns.index().to_numpy()
     leading: list[list[Any]] = [[] for _ in sizes]
     for place, positions in zip(filled, peaks.leading, strict=True):
         leading[place] = list(dict.fromkeys(names[positions].tolist()))

@@ -46,10 +46,10 @@ class _Pooled:
     """The share of each feature's variance that the classes explain."""
 
     def __init__(self, scored: Scored) -> None:
-        X, self._design = scored.X, scored.design
+        X, self._design, unit = scored.X, scored.design, scored.summary.unit
         self._Z = np.empty(X.shape, np.float32)
         for part in strips(X.shape):
-            left = self._design.nuisance.remove(X[:, part].T.astype(float))
+            left = self._design.nuisance.remove((X[:, part] / unit[part]).T)
             lengths = np.sqrt(np.einsum("ji,ji->j", left, left)) * scored.tests.tested[part]
             self._Z[:, part] = divide(left, lengths[:, None]).T
         sizes = np.bincount(self._design.response.values)

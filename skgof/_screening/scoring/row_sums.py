@@ -11,6 +11,7 @@ from skgof._base.arrays import divide, pieces
 from skgof._base.memory import PIECE, SLAB, how_many
 from skgof._base.types import Array, ArrayFunction, Matrix
 from skgof._screening.scoring.on_dask import computed_chunks, sum_over_chunks
+from skgof._study.arithmetic.stored import may_hold_nan
 from skgof._study.containers import is_dask
 
 #: The sums that share one read of a Dask array hold about this many entries.
@@ -18,7 +19,10 @@ _ENTRIES_PER_READ = 2**27
 
 
 def sums_by_code(X: Matrix, codings: Iterable[Array]) -> Iterator[Matrix]:
-    """Yield, for each coding of the rows, a row of sums per code. The code -1 is left out."""
+    """Yield, for each coding of the rows, a row of sums per code. The code -1 is left out.
+
+    Sums that overflow are not finite, without a warning.
+    """
     if not is_dask(X):
         yield from (_sums(X, codes) for codes in codings)
         return
@@ -72,9 +76,12 @@ def _sums(X: Matrix, codes: Array) -> Matrix:
 
 def _add_sums(X: Matrix, codes: Array, total: Array, of: ArrayFunction = np.asarray) -> None:
     """Add the sums `of` the values to `total`; `of` must keep 0 as it is."""
-    if sparse.issparse(X) and X.format == "csc":
-        _add_by_columns(X, codes, total, of)
-        return
+    by_columns = sparse.issparse(X) and X.format == "csc"
+    with np.errstate(over="ignore", invalid="ignore"):
+        (_add_by_columns if by_columns else _add_by_rows)(X, codes, total, of)
+
+
+def _add_by_rows(X: Matrix, codes: Array, total: Array, of: ArrayFunction) -> None:
     order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
     entries_each = X.nnz / X.shape[0] if sparse.issparse(X) else X.shape[1]
     for rows in pieces(order, how_many(PIECE, max(entries_each, 1))):
@@ -123,7 +130,7 @@ def _count_entries(X: Matrix, classes: Array, n_classes: int) -> Array:
     """Count each class's values that are neither 0 nor missing, and those that are missing."""
     counts = np.zeros((2, n_classes, X.shape[1]))
     _add_sums(X, classes, counts[0], lambda values: values != 0)
-    if X.dtype.kind == "f" and np.isnan((X.data if sparse.issparse(X) else X).sum()):
+    if may_hold_nan(X.data if sparse.issparse(X) else X):
         _add_sums(X, classes, counts[1], np.isnan)
         counts[0] -= counts[1]
     return counts
