@@ -15,7 +15,7 @@ from skgof._inference.permutation.combination import smallest_pvalue
 from skgof._inference.permutation.driver import Draws, Permutations
 from skgof._inference.permutation.orders import Orders, Shuffles
 from skgof._inference.permutation.verdict import pvalue_among
-from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._screening.alike.strata import means_of
 from skgof._study.design import Design
 
 #: A quantity is cut into this many steps where a remedy needs classes.
@@ -29,7 +29,7 @@ def association_pvalue(
 
     It looks at their mean, at all of them by their squares, and at the strongest.
     """
-    left = Nuisance(shuffles.strata, np.empty((0, shuffles.size))).remove(values)
+    left = means_of(shuffles.strata).remove(values)
     lengths = np.linalg.norm(left, axis=1, keepdims=True)
     is_left = lengths > 1e-9 * np.linalg.norm(values, axis=1, keepdims=True)
     if not is_left.any():

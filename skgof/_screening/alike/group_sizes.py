@@ -11,9 +11,9 @@ from scipy import stats
 
 from skgof._base.types import Array
 from skgof._screening.alike.association import goes_with_target, target_steps
+from skgof._screening.alike.strata import means_of, members_of
 from skgof._screening.scoring.entry import rescored
 from skgof._screening.scoring.scored import Scored
-from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.design import Design
 from skgof._study.target import Response
 
@@ -55,7 +55,7 @@ def _sizes_go_with_target(sizes: Array, design: Design) -> bool:
 def _size_classes_serve(sizes: Array, design: Design) -> bool:
     if design.free_shuffles is None:
         return False
-    within = Nuisance(design.shuffles.strata, np.empty((0, design.n))).remove(design.effect)
+    within = means_of(design.shuffles.strata).remove(design.effect)
     enough_left = (within**2).sum(axis=1).mean() >= _ENOUGH_LEFT
     return bool(enough_left) and not _sizes_go_with_target(sizes, design)
 
@@ -63,8 +63,8 @@ def _size_classes_serve(sizes: Array, design: Design) -> bool:
 def matched_sizes(sizes: Array, classes: Array, strata: Array) -> Array:
     """Cut each size to the least that any class of its stratum has at the same quantile."""
     matched = sizes.copy()
-    for members in _members(strata):
-        by_class = [members[own] for own in _members(classes[members])]
+    for members in members_of(strata):
+        by_class = [members[own] for own in members_of(classes[members])]
         if len(by_class) == len(members):
             matched[members] = sizes[members].min()
             continue
@@ -74,11 +74,6 @@ def matched_sizes(sizes: Array, classes: Array, strata: Array) -> Array:
             others = [other[(quantiles * len(other)).astype(int)] for other in ascending]
             matched[own] = np.min(others, axis=0)
     return matched
-
-
-def _members(codes: Array) -> list[Array]:
-    order = np.argsort(codes, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
 
 
 def random_places(codes: Array, rng: np.random.Generator) -> Array:

@@ -14,6 +14,7 @@ from skgof._base.types import Array
 from skgof._inference.permutation.orders import Shuffles
 from skgof._screening.alike.association import association_pvalue
 from skgof._screening.alike.sample import sample_columns, squared_deviations
+from skgof._screening.alike.strata import means_of, members_of
 from skgof._screening.scoring.entry import rescored
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.nuisance import Nuisance
@@ -37,9 +38,10 @@ def among_neighbours(scored: Scored) -> Scored:
     design = scored.design
     if design.exactly_adjusted or not scored.tests.tested.any():
         return scored
-    straight = _within_strata(design).complement(_model_rows(design))
+    within_strata = means_of(design.shuffles.strata)
+    straight = within_strata.complement(_model_rows(design))
     curves = _curves(design)
-    probes = _within_strata(design).complement(np.vstack([straight, curves]))
+    probes = within_strata.complement(np.vstack([straight, curves]))
     if not len(probes):
         return scored
     of_target = _link(_target_moments(design), probes, design)
@@ -55,10 +57,6 @@ def among_neighbours(scored: Scored) -> Scored:
     return rescored(
         scored, scored.X, _with_one_spread(_stratified(design, probes, curves), straight)
     )
-
-
-def _within_strata(design: Design) -> Nuisance:
-    return Nuisance(design.shuffles.strata, np.empty((0, design.n)))
 
 
 def _model_rows(design: Design) -> Array:
@@ -149,9 +147,7 @@ def neighbours(points: Array, strata: Array) -> Array:
     """Halve the strata again and again, each along the direction in which it varies most."""
     n = len(points)
     smallest = max(np.sqrt(n) / 2, n / 2 ** (_MOST_CUTS + 1), _FEWEST_NEIGHBOURS)
-    order = np.argsort(strata, kind="stable")
-    waiting = np.split(order, np.flatnonzero(np.diff(strata[order])) + 1)
-    codes = np.empty(n, int)
+    waiting, codes = members_of(strata), np.empty(n, int)
     while waiting:
         members = waiting.pop()
         codes[members] = members.min()
