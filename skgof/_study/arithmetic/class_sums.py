@@ -39,7 +39,7 @@ def class_sums(X: Matrix, codes: Array, n_classes: int, pooled: bool = True) -> 
             first[block.classes, block.columns] += block.by_class()
             underflows |= square_in_place(block.values, X.dtype)
             if pooled:
-                second[0, block.columns] += block.by_class().sum(axis=0)
+                second[0, block.columns] += block.overall()
             else:
                 second[block.classes, block.columns] += block.by_class()
         return without_hard(Sums(origin, first, second, too_small(second) & underflows))
@@ -69,6 +69,13 @@ class _Block(NamedTuple):
         # SciPy adds up the entries that share a place.
         return self.matrix.toarray() if self.tile is None else self.matrix @ self.tile
 
+    def overall(self) -> Array:
+        if self.tile is not None or self.matrix.format == "csc":
+            return self.by_class().sum(axis=0)
+        entries = self.matrix
+        one_row = entries.data, entries.indices, entries.indptr[[0, -1]]
+        return sparse.csr_array(one_row, (1, entries.shape[1])).toarray()[0]
+
 
 class _Run(NamedTuple):
     """Rows of neighbouring classes, one class after the other."""
@@ -85,6 +92,8 @@ def _runs(codes: Array, entries: Array, per_class: int, size: int) -> Iterator[_
     narrow = codes.astype(np.min_scalar_type(-1 - int(codes.max())))
     rows = np.argsort(narrow, kind="stable")[np.count_nonzero(codes < 0) :]
     rising, entries = codes[rows].astype(np.intp), entries[rows]
+    # With a sum for very many columns, only one class at a time stays in cache.
+    per_class = size if per_class > TILE else per_class
     for span in spans(np.cumsum(entries) - entries + rising * per_class, size):
         own = rising[span]
         starts = np.searchsorted(own, np.arange(own[0], own[-1] + 2))
