@@ -144,6 +144,14 @@ def numeric(features, n, rng, strength):
     return Case(features(rng, n) + effects(y, strength), y, {})
 
 
+def second_output_has_gaps(rng, strength):
+    """Draw three binary outputs, of which the second goes with the missing values."""
+    y = (rng.random((60, 3)) < 0.35).astype(int)
+    X = skewed(rng, 60) + effects(y[:, 0], strength)
+    gaps = rng.random(X.shape) < np.where(y[:, 1], 0.6, 0.05)[:, None]
+    return Case(np.where(gaps, np.nan, X), y, {"nan_policy": "omit"})
+
+
 def cells(donors, labels, sizes, rng, strength, **options):
     """Draw sparse log counts, about `sizes` cells for each donor and label."""
     counts = rng.poisson(sizes) + 2
@@ -332,6 +340,7 @@ DESIGNS = _designs(
             with_gaps, partial(plain, correlated, (45, 15)), (0.5, 0.05), by_feature=True
         ),
         "gaps that follow a numeric y": partial(with_gaps, partial(numeric, real, 60), (0.5, 0.05)),
+        "gaps that follow one of three outputs": second_output_has_gaps,
         "gaps and batches": partial(with_gaps, partial(batches, 1), (0.35, 0.05)),
         "gaps and `rank`": partial(
             with_gaps, partial(plain, skewed, (30, 20, 10), score_func="rank"), (0.4, 0.05)

@@ -56,10 +56,14 @@ def goes_with_target(values: Array, design: Design, level: float) -> bool:
     return association_pvalue(values, design.effects, design.shuffles) <= level
 
 
-def target_steps(design: Design) -> Array:
-    """Return the class of each analysed row, or else its third of the target's range."""
+def target_steps(design: Design, values: Array) -> Array:
+    """Return the class of each analysed row, or else its third of the target's range.
+
+    Several outputs count as the one mixture of them that goes most with the rows of `values`.
+    """
     if design.target.kind == "classes":
         return design.response.values
+    mixture = np.linalg.svd(design.effect @ values.T, full_matrices=False)[0][:, 0]
     # Counted from the median, so that the thirds do not depend on the target's sign.
-    places = (stats.rankdata(design.effect[0].round(12)) - 0.5) / design.n - 0.5
+    places = (stats.rankdata((mixture @ design.effect).round(12)) - 0.5) / design.n - 0.5
     return np.unique(np.round(places * _STEPS), return_inverse=True)[1]

@@ -106,7 +106,7 @@ def warn_of_depth() -> None:
     warn(
         "X holds counts whose row totals go with y, and most effects merely follow them, as when "
         "one class is sequenced deeper or has longer texts. Divide each row by its total, and "
-        "pass the log of the totals as covariates."
+        "pass the log of the totals as covariates, with the default score."
     )
 
 

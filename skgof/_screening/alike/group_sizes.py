@@ -32,7 +32,7 @@ def with_like_sizes(scored: Scored, rng: np.random.Generator) -> Scored:
     if not _sizes_go_with_target(sizes, free) or _size_classes_serve(sizes, design):
         return scored
     strata = free.shuffles.strata
-    steps = np.arange(design.n) if design.shuffles.flip else target_steps(free)
+    steps = np.arange(design.n) if design.shuffles.flip else target_steps(free, 1 / sizes[None])
     kept_sizes = matched_sizes(sizes, steps, strata)
     if _sizes_go_with_target(kept_sizes, free):
         kept_sizes = matched_sizes(sizes, np.arange(design.n), strata)

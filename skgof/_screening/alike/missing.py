@@ -34,8 +34,7 @@ class _Shares(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, design: Design) -> "_Shares":
-        steps = target_steps(design)
+    def of(cls, design: Design, steps: Array) -> "_Shares":
         member = indicators(steps)
         contrasts = np.linalg.pinv(design.nuisance.remove(member).T, rcond=1e-8)
         weights = 1 / design.n + contrasts - member.mean(axis=1) @ contrasts
@@ -60,11 +59,12 @@ def with_like_gaps(scored: Scored, rng: np.random.Generator, filled: bool) -> Sc
     if not len(gappy):
         return scored
     present = ~np.isnan(some_columns(scored.X, scored.features.log_p, gappy))
-    shares = _Shares.of(design)
+    by_row = _by_analysed_row(present, design)
+    shares = _Shares.of(design, target_steps(design, by_row))
     is_lopsided = shares.to_keep(present).min(axis=0) < _LOPSIDED
     if not filled and is_lopsided.mean() < _MANY_FEATURES:
         return scored
-    if not goes_with_target(_by_analysed_row(present, design), design, _LEVEL):
+    if not goes_with_target(by_row, design, _LEVEL):
         return scored
     return transformed(scored, _hide, shares, rng.random((3, scored.X.shape[0])))
 

@@ -28,6 +28,8 @@ _LEVEL = 0.05
 _SEEMS_REAL = 0.01
 #: Welch's statistic copes by itself with spreads within this factor, or with this much skew.
 _LIKE_SPREADS, _LITTLE_SKEW = 1.15, 0.3
+#: So many features measure the classes' spreads to within that factor.
+_TELLING_COLUMNS = 50
 #: With this much skew in the mean of the smallest class, no remedy is known to hold the level.
 _TOO_SKEWED = 0.35
 #: No class is weighted as if its spread were under this share of the whole.
@@ -88,8 +90,11 @@ def _quiet_sample(scored: Scored) -> Sample | None:
 
 
 def _any_spread_differs(sample: Sample, design: Design) -> bool:
-    """Look at each row's own noise too, since the factors that the features share can drown it."""
-    values = sample.values
+    """Compare the classes' spreads, and also their own noise, which shared factors can drown."""
+    spreads, values = _class_spreads(sample, design.response.values), sample.values
+    # Where the rows differ much among themselves, a test can miss a difference that matters.
+    if len(values) >= _TELLING_COLUMNS and spreads.max() > _LIKE_SPREADS * spreads.min():
+        return True
     factors = np.linalg.svd(values, full_matrices=False)[2][: min(values.shape) // 4]
     own = values - values @ factors.T @ factors
     own = sample._replace(values=divide(own, own.std(axis=1, keepdims=True).round(9)))
