@@ -10,8 +10,8 @@ from skgof._base.types import Seed
 from skgof._estimators.score_functions import by_name
 from skgof._inference.permutation.driver import MAX_PERMUTATIONS, Permutations
 from skgof._scores.catalog import ScoreFunc, find_score
-from skgof._screening.findings.of_sets import screen_study_sets
-from skgof._screening.findings.set_statistics import SetFamily
+from skgof._screening.findings.sets.evidence import SetFamily
+from skgof._screening.findings.sets.table import screen_study_sets
 from skgof._screening.scoring.entry import read_and_score
 from skgof._statistics.weights import WeightLike
 from skgof._study.choice.sets import read_sets

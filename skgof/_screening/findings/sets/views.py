@@ -14,7 +14,7 @@ from skgof._screening.alike.spreads import to_whiten
 from skgof._screening.decorrelation.decorrelated import restoring_factor, whitened_tests
 from skgof._screening.decorrelation.standardized import standardize
 from skgof._screening.decorrelation.within_sets import check_room, whiten_sets
-from skgof._screening.findings.set_statistics import (
+from skgof._screening.findings.sets.evidence import (
     SameSize,
     SetEvidence,
     SetFamily,

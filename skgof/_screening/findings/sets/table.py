@@ -1,4 +1,4 @@
-"""A test for signal within each of many sets of a study's features."""
+"""From a study and its sets to the table of their tests."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,9 +13,9 @@ from skgof._inference.permutation.driver import Permutations
 from skgof._inference.permutation.tail_scale import count_to_learn
 from skgof._screening.alike.remedies import feature_by_feature, permutable
 from skgof._screening.decorrelation.standardized import require_quantities
-from skgof._screening.findings.set_statistics import SetFamily, by_size
-from skgof._screening.findings.set_tests import SetMeasure, SetTests, permute_sets
-from skgof._screening.findings.set_views import WhitenedView, plain_view
+from skgof._screening.findings.sets.evidence import SetFamily, by_size
+from skgof._screening.findings.sets.permuted import SetMeasure, SetTests, permute_sets
+from skgof._screening.findings.sets.views import WhitenedView, plain_view
 from skgof._screening.scoring.scored import Scored
 from skgof._statistics.statistic import Tail
 from skgof._study.choice.sets import NamedSets

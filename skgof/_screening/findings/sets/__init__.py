@@ -1,0 +1,1 @@
+"""A test for signal within each of many sets of features."""
