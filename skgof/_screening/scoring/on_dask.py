@@ -29,6 +29,8 @@ from skgof._study.matrix import read_chunk
 from skgof._study.target import Response
 
 _MERGED_AT_ONCE = 8
+#: Every chunk is cut for every panel, so a sparse panel spans at least this many entries.
+_SPARSE_PANEL = 2**26
 #: Chunks are gathered several at a time, so that the workers read side by side.
 _GATHERS_AT_ONCE = 8
 
@@ -119,7 +121,10 @@ def computed_chunks(X: Matrix) -> Iterator[tuple[slice, slice, Matrix]]:
 
 def panels_of(X: Matrix) -> Matrix:
     """Return X in chunks of whole columns, each about as large as a chunk of its own."""
-    return X.rechunk((-1, how_many(np.prod(X.chunksize), X.shape[0])))
+    entries = np.prod(X.chunksize)
+    if sparse.issparse(X._meta):
+        entries = max(entries, _SPARSE_PANEL)
+    return X.rechunk((-1, how_many(entries, X.shape[0])))
 
 
 def map_panels(X: Matrix, function: Callable[..., Matrix], *arguments: Any) -> Matrix:
