@@ -33,7 +33,7 @@ def measure(X, y):
     """Return each estimator's seconds and peak bytes."""
     calls = {name: lambda e=estimator: e.fit(X, y) for name, estimator in ESTIMATORS.items()}
     costs = {
-        name: {"time": best_time(call, 1), "memory": peak(call)} for name, call in calls.items()
+        name: {"time": best_time(call, 3), "memory": peak(call)} for name, call in calls.items()
     }
     return pd.DataFrame(costs).T
 
