@@ -105,6 +105,7 @@ def test_bad_outputs(estimator, y, message):
         estimator.fit(X, y)
 
 
+@pytest.mark.filterwarnings("ignore:Correlated features")
 def test_false_alarms_with_correlated_outputs():
     rng, rejected, small = np.random.default_rng(0), [], []
     for seed in range(120):

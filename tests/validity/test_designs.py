@@ -8,6 +8,10 @@ from scipy import sparse, stats
 
 from benchmarks.designs import DESIGNS, N_REAL, WIDTH
 from skgof import CsCsHMDetector, SparseSignalSelector, anova_scores, screen_features, screen_sets
+from skgof._scores.catalog import SCORES
+from skgof._screening.alike.neighbours import among_neighbours
+from skgof._screening.scoring.entry import read_and_score
+from skgof._study.matrix import read_table
 
 # These designs earn warnings about the features' own p-values, which have tests of their own.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -139,3 +143,21 @@ def test_remedies_ignore_column_order_label_names_and_units(name):
     expected = findings(case, 0)
     assert_array_equal(other.table["pvalue_fwer"], expected.table["pvalue_fwer"].iloc[order])
     assert other.true_discoveries() == expected.true_discoveries()
+
+
+def test_a_clear_curve_is_always_mended():
+    for seed in range(30):
+        X, y, options = draw("a curved covariate", seed)
+        scored = read_and_score(read_table(X, "raise"), y, SCORES["auto"], **options)
+        assert among_neighbours(scored) is not scored
+
+
+def test_neighbours_that_would_explain_every_event_only_narrow_the_shuffles():
+    rng = np.random.default_rng(0)
+    age = rng.normal(size=80)
+    X = rng.normal(size=(80, 100)) * np.exp(age)[:, None]
+    y = np.rec.fromarrays([age > 1.3, np.exp(-age + 0.2 * rng.normal(size=80))], names="event,time")
+    scored = read_and_score(read_table(X, "raise"), y, SCORES["cox"], age)
+    mended = among_neighbours(scored).design
+    assert mended.nuisance is scored.design.nuisance
+    assert mended.shuffles.strata.max() > 3

@@ -24,6 +24,8 @@ from skgof._study.variables import encode
 #: A remedy needs both the target and the features to follow the covariates. The target gives one
 #: weak test and the features many, so those are judged more strictly; and one must be clear.
 _TARGET_LEVEL, _FEATURE_LEVEL, _BOTH_LEVEL = 0.2, 0.06, 0.002
+#: Each of a link's three statistics has one best draw, so a certain link may come third.
+_MORE_DRAWS, _BEYOND_DOUBT = 999, 0.003
 #: A remainder below this share of their mean says no more about the spread than one at it.
 _NEAR_ZERO = 0.1
 #: Curves are fitted only if each has this many rows.
@@ -48,8 +50,9 @@ def among_neighbours(scored: Scored) -> Scored:
     if of_target > _TARGET_LEVEL:
         return scored
     sample = sample_columns(scored)
-    # Real features would follow whatever the target does.
-    sample = sample._replace(values=sample.values - sample.values @ design.effect.T @ design.effect)
+    # Real features would follow whatever the target does, so their slopes on it are taken out.
+    slopes = sample.values @ np.linalg.pinv(design.effect - design.effect @ curves.T @ curves, 1e-6)
+    sample = sample._replace(values=sample.values - slopes @ design.effect)
     level = min(_FEATURE_LEVEL, _BOTH_LEVEL / of_target * (1 + 1e-9))
     spreads_follow = _link(squared_deviations(sample), probes, design) <= level
     if not spreads_follow and not _means_bend(sample.values, curves, design):
@@ -104,7 +107,7 @@ def _means_bend(values: Array, curves: Array, design: Design) -> bool:
     """Whether the features follow the curves beyond doubt; a shared factor may do so by chance."""
     if _link(values, curves, design) > _FEATURE_LEVEL:
         return False
-    return _link(values, curves, design, round(1 / _BOTH_LEVEL)) <= _BOTH_LEVEL
+    return _link(values, curves, design, _MORE_DRAWS) <= _BEYOND_DOUBT
 
 
 def _link(values: Array, probes: Array, design: Design, n_draws: int = 99) -> float:
@@ -128,8 +131,16 @@ def _stratified(design: Design, probes: Array, curves: Array) -> Design:
     stratified = replace(
         design, nuisance=nuisance, shuffles=replace(design.shuffles, strata=strata)
     )
-    leaves_a_test = len(stratified.effect) and stratified.df_residual > 0
-    return stratified if leaves_a_test else replace(design, shuffles=stratified.shuffles)
+    if _leaves_a_test(stratified):
+        return stratified
+    return replace(design, shuffles=stratified.shuffles)
+
+
+def _leaves_a_test(design: Design) -> bool:
+    try:
+        return len(design.effect) > 0 and design.df_residual > 0
+    except ValueError:  # the strata and the curves determine every event of a survival target
+        return False
 
 
 def _with_one_spread(design: Design, covariates: Array) -> Design:
