@@ -149,15 +149,16 @@ def test_a_clear_curve_is_always_mended():
     for seed in range(30):
         X, y, options = draw("a curved covariate", seed)
         scored = read_and_score(read_table(X, "raise"), y, SCORES["auto"], **options)
-        assert among_neighbours(scored) is not scored
+        assert among_neighbours(scored, whitened=True) is not scored
 
 
-def test_neighbours_that_would_explain_every_event_only_narrow_the_shuffles():
+def test_for_survival_times_neighbours_only_narrow_the_shuffles():
     rng = np.random.default_rng(0)
     age = rng.normal(size=80)
     X = rng.normal(size=(80, 100)) * np.exp(age)[:, None]
     y = np.rec.fromarrays([age > 1.3, np.exp(-age + 0.2 * rng.normal(size=80))], names="event,time")
     scored = read_and_score(read_table(X, "raise"), y, SCORES["cox"], age)
-    mended = among_neighbours(scored).design
+    mended = among_neighbours(scored, whitened=True).design
+    assert among_neighbours(scored, whitened=False) is scored
     assert mended.nuisance is scored.design.nuisance
     assert mended.shuffles.strata.max() > 3

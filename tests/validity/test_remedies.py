@@ -116,7 +116,7 @@ def alike_designs():
 @pytest.mark.parametrize(("X", "y", "design"), list(alike_designs()))
 def test_a_design_that_needs_no_remedy_is_permuted_as_it_is(X, y, design):
     scored, rng = score(X, y, **design), np.random.default_rng(0)
-    assert permutable(scored, Permutations(99, rng), 0.05, filled=True).scored is scored
+    assert permutable(scored, Permutations(99, rng), 0.05, whitened=True).scored is scored
     assert rng.random() == np.random.default_rng(0).random()
 
 

@@ -35,9 +35,15 @@ _ROWS_PER_CURVE = 8
 _MOST_CUTS, _FEWEST_NEIGHBOURS = 6, 4
 
 
-def among_neighbours(scored: Scored) -> Scored:
-    """Return the study with neighbours as strata, or itself if it needs none."""
+def among_neighbours(scored: Scored, whitened: bool) -> Scored:
+    """Return the study with neighbours as strata, or itself if it needs none.
+
+    Cox's own permutations move the covariates with the times, and hold without any. Its
+    `whitened` features are tested against residuals, as for other targets.
+    """
     design = scored.design
+    if design.target.kind == "survival" and not whitened:
+        return scored
     if design.exactly_adjusted or not scored.tests.tested.any():
         return scored
     within_strata = means_of(design.shuffles.strata)
@@ -126,21 +132,13 @@ def _stratified(design: Design, probes: Array, curves: Array) -> Design:
         spreads = np.r_[np.full(len(target), np.sqrt(target.var(axis=1).sum())), moments[-1].std()]
         fitted = (moments / np.maximum(spreads, 1e-12)[:, None]) @ probes.T @ probes
         strata = neighbours(fitted.T, strata)
+    narrowed = replace(design, shuffles=replace(design.shuffles, strata=strata))
+    if design.target.kind == "survival":  # a hazard for each stratum would use up few events
+        return narrowed
     rows = np.vstack([design.nuisance.rows, curves])
-    nuisance = Nuisance.spanning([strata, design.nuisance.levels], rows)
-    stratified = replace(
-        design, nuisance=nuisance, shuffles=replace(design.shuffles, strata=strata)
-    )
-    if _leaves_a_test(stratified):
-        return stratified
-    return replace(design, shuffles=stratified.shuffles)
-
-
-def _leaves_a_test(design: Design) -> bool:
-    try:
-        return len(design.effect) > 0 and design.df_residual > 0
-    except ValueError:  # the strata and the curves determine every event of a survival target
-        return False
+    adjusted = replace(narrowed, nuisance=Nuisance.spanning([strata, design.nuisance.levels], rows))
+    leaves_a_test = len(adjusted.effect) > 0 and adjusted.df_residual > 0
+    return adjusted if leaves_a_test else narrowed
 
 
 def _with_one_spread(design: Design, covariates: Array) -> Design:

@@ -23,21 +23,21 @@ class Permutable(NamedTuple):
 
 
 def permutable(
-    scored: Scored, permutations: Permutations, alpha: float, filled: bool = False
+    scored: Scored, permutations: Permutations, alpha: float, whitened: bool = False
 ) -> Permutable:
     """Return the study to permute, with warnings of what would still mislead.
 
-    `filled` says that missing values will be filled, as they are for decorrelation.
+    `whitened` says that it will be decorrelated too, which asks more of its samples.
     """
     if follows_depth(scored, scored.X):
         warn_of_depth()
-    (result,) = each_permutable([scored], permutations, filled)
+    (result,) = each_permutable([scored], permutations, whitened)
     warn_of_few_permutations(result.scored, alpha)
     return result
 
 
 def each_permutable(
-    studies: list[Scored], permutations: Permutations, filled: bool = False
+    studies: list[Scored], permutations: Permutations, whitened: bool = False
 ) -> Iterator[Permutable]:
     """Do the same, without warnings, for several designs on one X.
 
@@ -55,8 +55,8 @@ def each_permutable(
             yield Permutable(scored)
         else:
             scored = with_even_steps(with_like_sizes(scored, rng))
-            scored = with_like_spreads(with_like_gaps(scored, rng, filled))
-            yield Permutable(among_neighbours(scored))
+            scored = with_like_spreads(with_like_gaps(scored, rng, whitened))
+            yield Permutable(among_neighbours(scored, whitened))
 
 
 def feature_by_feature(scored: Scored) -> Scored:

@@ -81,7 +81,7 @@ def detect_decorrelated(
     require_quantities(scored, "decorrelate=True")
     permutations.warn_if_too_few(alpha)
     with permutations.running(permutations.count + 1) as running:
-        alike = permutable(scored, running, alpha, filled=True).scored
+        alike = permutable(scored, running, alpha, whitened=True).scored
         n = int(np.count_nonzero(alike.tests.tested))
         if n == 0:
             pvalues = {member.name: 1.0 for member in MEMBERS}

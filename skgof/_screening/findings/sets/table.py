@@ -87,7 +87,7 @@ def screen_study_sets(
     if not sizes.any():
         raise ValueError("sets names only constant columns of X, so there is nothing to test.")
     with permutations.running(permutations.count + count_to_learn(permutations.count)) as running:
-        alike = permutable(scored, running, _USUAL_ALPHA, filled=decorrelate).scored
+        alike = permutable(scored, running, _USUAL_ALPHA, whitened=decorrelate).scored
         # A column may vary only in the rows that a remedy or the pools leave out.
         members = [columns[alike.tests.tested[columns]] for columns in named.members]
         filled = np.flatnonzero([len(columns) for columns in members])
