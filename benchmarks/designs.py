@@ -292,7 +292,6 @@ DESIGNS = _designs(
         "`rank`, skewed features": partial(plain, skewed, (40, 8), score_func="rank"),
         "`chi2`, rare variants": partial(variants, (150, 50), score_func="chi2"),
         "`cox`, few events": partial(censored, False),
-        "`welch`, 5 against 40 of one law": partial(plain, skewed, (40, 5), score_func="welch"),
         "batches": partial(batches, 1),
         "batches and `rank`": partial(batches, 1, score_func="rank"),
         "pairs of 10 and 100 cells": partial(paired, 12, [0, 1], [100, 10]),
@@ -319,6 +318,7 @@ DESIGNS = _designs(
         ),
         "older donors have more cells": older_donors_have_more_cells,
         "donors in batches": donors_in_batches,
+        "`welch`, 5 against 40 of one law": partial(plain, skewed, (40, 5), score_func="welch"),
         "`welch`, 10 wider rows against 50": partial(spreads, normal, (50, 10), (1, 1.5)),
         "the same on real arrays": partial(
             spreads, partial(real, continuous=True), (50, 10), (1, 1.5)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
-from benchmarks.designs import DESIGNS, N_REAL, WIDTH
+from benchmarks.designs import DESIGNS, N_REAL, WIDTH, Case, effects, skewed, survival
 from skgof import CsCsHMDetector, SparseSignalSelector, anova_scores, screen_features, screen_sets
 from skgof._scores.catalog import SCORES
 from skgof._screening.alike.neighbours import among_neighbours
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 ALPHA, RUNS = 0.1, 40
 MOST_ERRORS = stats.binom.isf(0.003, RUNS, ALPHA)
-#: Without its remedy, each of these errs in half of the runs or more.
+#: Without its remedy, each of these errs several times too often.
 BY_THE_BOUND = [
     "the same with `rank`",
     "three conditions of 8 to 60 cells",
@@ -32,7 +32,6 @@ BY_THE_DETECTOR = [
     "`welch`, 10 wider rows against 50",
     "wider in half of the features",
     "30% against 5% missing",
-    "`cox` and a covariate",
 ]
 
 
@@ -59,7 +58,7 @@ def test_the_bound_holds(name):
     assert errors <= MOST_ERRORS
 
 
-@pytest.mark.parametrize("name", BY_THE_DETECTOR)
+@pytest.mark.parametrize("name", [*BY_THE_DETECTOR, "`cox` and a covariate"])
 def test_the_decorrelating_detector_holds(name):
     assert sum(detector(draw(name, k), k).reject_ for k in range(RUNS)) <= MOST_ERRORS
 
@@ -67,6 +66,16 @@ def test_the_decorrelating_detector_holds(name):
 @pytest.mark.parametrize("name", [*BY_THE_BOUND, *BY_THE_DETECTOR, "uneven doses"])
 def test_strong_signal_is_still_found(name):
     case = draw(name, strength=2)
+    assert detector(case, 0, n_permutations=99).reject_
+    assert findings(case, 0).true_discoveries(range(N_REAL)) > 0
+
+
+def test_signal_in_survival_times_is_still_found():
+    """The benchmark's design has too few events for one run to show this."""
+    rng = np.random.default_rng(0)
+    age, hidden = rng.normal(size=(2, 150))
+    X = skewed(rng, 150) * np.exp(0.4 * age)[:, None] + effects(hidden, 2)
+    case = Case(X, survival(rng, age + hidden, 0.7), {"covariates": age})
     assert detector(case, 0, n_permutations=99).reject_
     assert findings(case, 0).true_discoveries(range(N_REAL)) > 0
 
