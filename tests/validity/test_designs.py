@@ -130,12 +130,13 @@ REMEDIED = [
 
 
 @pytest.mark.parametrize("name", REMEDIED)
-@pytest.mark.parametrize("container", ["sparse", "dask"])
+@pytest.mark.parametrize("container", ["sparse", "dask", "sparse dask"])
 def test_remedies_ignore_the_container_and_leave_x_alone(name, container):
     case = draw(name, strength=1)
     case.X.flags.writeable = False
-    if container == "dask":
+    if "dask" in container:
         other = pytest.importorskip("dask.array").from_array(case.X, (len(case.X) // 2, 200))
+        other = other.map_blocks(sparse.csr_matrix) if "sparse" in container else other
     else:
         other = sparse.csr_array(case.X)
     expected, found = findings(case, 0), findings(case._replace(X=other), 0)

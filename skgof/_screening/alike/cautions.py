@@ -96,7 +96,7 @@ def follows_depth(scored: Scored, X: Matrix) -> bool:
 
 def _holds_counts(X: Matrix) -> bool:
     """Judge by the first rows. Genotypes and indicators are no counts."""
-    head = gathered(X[: how_many(TILE, X.shape[1], 4)])
+    head = gathered(X[: how_many(TILE, X.shape[1], 4)], np.arange(X.shape[1]))
     values = np.nan_to_num(head.data if sparse.issparse(head) else head)
     return values.max(initial=0) > 2 and values.min() >= 0 and bool(np.all(values % 1 == 0))
 

@@ -13,6 +13,7 @@ from skgof._base.types import Array
 from skgof._screening.alike.association import goes_with_target, target_steps
 from skgof._screening.alike.strata import means_of, members_of
 from skgof._screening.scoring.entry import rescored
+from skgof._screening.scoring.on_dask import rows_of
 from skgof._screening.scoring.scored import Scored
 from skgof._study.design import Design
 from skgof._study.target import Response
@@ -37,7 +38,9 @@ def with_like_sizes(scored: Scored, rng: np.random.Generator) -> Scored:
     if _sizes_go_with_target(kept_sizes, free):
         kept_sizes = matched_sizes(sizes, np.arange(design.n), strata)
     rows = np.flatnonzero(random_places(design.cells, rng) < kept_sizes[design.cells])
-    study = replace(design.source, X=scored.X).take(rows)
+    # The study takes the rows of a stand-in without columns, as X itself may be lazy.
+    stand_in = np.empty((len(design.cells), 0))
+    study = replace(replace(design.source, X=stand_in).take(rows), X=rows_of(scored.X, rows))
     try:
         # The sizes are matched, so they call for neither size classes nor a warning.
         thinned = replace(scored.score, unequal_variances=True).design(study)

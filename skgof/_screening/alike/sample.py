@@ -38,7 +38,7 @@ def some_columns(X: Matrix, log_p: Array, among: Array) -> Array:
     count = min(how_many(SLAB, X.shape[0], _FEWEST_COLUMNS), _MOST_COLUMNS, len(ordered))
     chosen = np.sort(ordered[np.linspace(0, len(ordered) - 1, count).astype(int)])
     if is_dask(X):
-        return take_columns(gathered(X[:, chosen]), np.arange(count))
+        return take_columns(gathered(X, chosen), np.arange(count))
     return take_columns(X, chosen)
 
 

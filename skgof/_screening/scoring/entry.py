@@ -66,7 +66,7 @@ def rescored(scored: Scored, X: Matrix, design: Design) -> Scored:
 
 def in_memory_columns(scored: Scored, used: Array) -> Scored:
     """Score some of the columns again, in memory wherever X is."""
-    X = gathered(scored.X[:, used])
+    X = gathered(scored.X, used)
     return ScoredInMemory(scored.score, X, scored.design, scored.columns.take(used))
 
 

@@ -100,9 +100,25 @@ def sum_over_chunks(X: Matrix, function: Callable[[Matrix, Array], Array], codes
     return np.concatenate(strips, axis=-1)
 
 
-def gathered(X: Matrix) -> Matrix:
-    """Return a small part of a matrix in memory, wherever it is."""
-    return read_chunk(X.rechunk(-1).to_delayed()[0, 0].compute()) if is_dask(X) else X
+def gathered(X: Matrix, columns: Array) -> Matrix:
+    """Return a few columns of a matrix in memory, wherever it is. They must be in rising order."""
+    if not is_dask(X):
+        return X[:, columns]
+    # Older releases of Dask can neither pick from sparse chunks nor join the picks.
+    spans, pick = _spans(X.chunks[1]), _dask().delayed(_picked)
+    own = [columns[(columns >= span.start) & (columns < span.stop)] - span.start for span in spans]
+    picks = [
+        [pick(chunk, wanted) for chunk, wanted in zip(row, own, strict=True) if len(wanted)]
+        for row in X.to_delayed()
+    ]
+    grid = list(_dask().compute(*picks))
+    if not sparse.issparse(grid[0][0]):
+        return np.block(grid)
+    return read_chunk(sparse.vstack([sparse.hstack(row) for row in grid]))
+
+
+def _picked(chunk: Any, columns: Array) -> Matrix:
+    return read_chunk(chunk)[:, columns]
 
 
 def computed_chunks(X: Matrix) -> Iterator[tuple[slice, slice, Matrix]]:
@@ -135,6 +151,15 @@ def map_panels(X: Matrix, function: Callable[..., Matrix], *arguments: Any) -> M
 
     meta = X._meta.astype(np.result_type(X.dtype, np.float32))
     return panels_of(X).map_blocks(apply, meta=meta)
+
+
+def rows_of(X: Matrix, rows: Array) -> Matrix:
+    """Return some rows of a matrix; of a Dask array lazily, and in panels."""
+    if not is_dask(X):
+        return X[rows]
+    panels = panels_of(X)
+    chunks = (len(rows),), panels.chunks[1]
+    return panels.map_blocks(lambda panel: panel[rows], chunks=chunks, meta=X._meta)
 
 
 def as_chunk(X: Matrix) -> Matrix:
