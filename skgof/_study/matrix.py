@@ -102,10 +102,11 @@ def read_dask(X: Any, allowed: bool = True) -> Matrix:
         )
     if np.ma.isMA(X._meta):
         raise ValueError("X is a masked Dask array. Pass dask.array.ma.filled(X, np.nan).")
-    return X.map_blocks(_joinable, meta=_joinable(X._meta))
+    return X.map_blocks(joinable, meta=joinable(X._meta))
 
 
-def _joinable(chunk: Any) -> Matrix:
+def joinable(chunk: Any) -> Matrix:
+    """Return a chunk in a format that Dask can cut and join."""
     return sparse.csr_matrix(read_chunk(chunk)) if hasattr(chunk, "tocsr") else chunk
 
 

@@ -13,6 +13,7 @@ from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.averaging import cell_means
 from skgof._study.design import Design
 
+#: A least p-value below this is given as 0, which spares counting the design's symmetries.
 _NEGLIGIBLE = 1e-9
 #: Depth is suspected if this share of the features seem real, and this share of all
 #: go the way of the row totals, which differ by this factor or more.
@@ -63,9 +64,9 @@ def warn_of_few_permutations(scored: Scored, alpha: float, subject: str = "The d
     if not can_reach(scored, alpha):
         design = scored.design
         least = least_pvalue(design, two_sided=not scored.score.own_model)
-        sites = (
-            " If the groups are sites or batches, pass them as covariates." * design.shuffles.flip
-        )
+        sites = ""
+        if design.shuffles.flip:
+            sites = " If the groups are sites or batches, pass them as covariates."
         warn(
             f"{subject} is too small ever to reach alpha={alpha:g}: it has only {1 / least:.0f} "
             f"distinct permutation(s), so no permutation p-value can be below {least:.2g}. Add "

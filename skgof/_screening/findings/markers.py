@@ -10,6 +10,7 @@ import pandas as pd
 from skgof._base.checks import warn
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.driver import Permutations
+from skgof._inference.permutation.tail_scale import count_in_all
 from skgof._scores.score import Score
 from skgof._screening.alike.cautions import follows_depth, warn_of_depth, warn_of_few_permutations
 from skgof._screening.alike.remedies import each_permutable
@@ -17,7 +18,6 @@ from skgof._screening.findings.bound import Bound
 from skgof._screening.findings.effects import effect_columns, slopes_as_tested
 from skgof._screening.findings.of_features import (
     calibrated_findings,
-    draws_per_target,
     qvalues_mislead,
     warn_of_qvalues,
 )
@@ -56,7 +56,7 @@ def findings_per_class(
     marked = _score_classes(study, score, _designs(study, score))
     if any(follows_depth(each.scored, study.X) for each in marked.values()):
         warn_of_depth()
-    with permutations.running(len(marked) * draws_per_target(permutations)) as running:
+    with permutations.running(len(marked) * count_in_all(permutations.count)) as running:
         found = _calibrate(marked, labels, alpha, running)
     like = next(iter(found.values()))
     each = [found.get(code) or _untested(like, label) for code, label in enumerate(labels)]

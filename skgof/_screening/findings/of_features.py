@@ -9,7 +9,7 @@ from skgof._base.checks import warn
 from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import benjamini_hochberg, holm
 from skgof._inference.permutation.driver import Permutations
-from skgof._inference.permutation.tail_scale import count_to_learn
+from skgof._inference.permutation.tail_scale import count_in_all
 from skgof._inference.pvalues.checked import PValues
 from skgof._screening.alike.cautions import can_reach
 from skgof._screening.alike.remedies import Permutable, feature_by_feature, permutable
@@ -75,17 +75,12 @@ def findings_of_pvalues(
 
 def findings_of_study(scored: Scored, alpha: float, permutations: Permutations) -> Findings:
     """Return the findings among the features of a scored study."""
-    with permutations.running(draws_per_target(permutations)) as running:
+    with permutations.running(count_in_all(permutations.count)) as running:
         alike = permutable(scored, running, alpha)
         findings = calibrated_findings(scored, alike, effect_columns(scored), alpha, running, "y")
     if qvalues_mislead(findings, alike.scored, permutations):
         warn_of_qvalues()
     return findings
-
-
-def draws_per_target(permutations: Permutations) -> int:
-    """Return the number of draws that `calibrated_findings` takes."""
-    return permutations.count + count_to_learn(permutations.count)
 
 
 def calibrated_findings(

@@ -1,4 +1,4 @@
-"""Scoring a Dask array where its chunks are. Only summaries travel."""
+"""Working on a Dask array chunk by chunk, so that it is never in memory whole."""
 
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
@@ -25,7 +25,7 @@ from skgof._screening.scoring.scored import Scored, ScoredInMemory
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.containers import is_dask
 from skgof._study.design import Design
-from skgof._study.matrix import read_chunk
+from skgof._study.matrix import joinable, read_chunk
 from skgof._study.target import Response
 
 _MERGED_AT_ONCE = 8
@@ -147,7 +147,7 @@ def map_panels(X: Matrix, function: Callable[..., Matrix], *arguments: Any) -> M
     """Return the lazy array of ``function(panel, *arguments)``, which has floats and X's shape."""
 
     def apply(panel: Any) -> Matrix:
-        return as_chunk(function(read_chunk(panel), *arguments))
+        return joinable(function(read_chunk(panel), *arguments))
 
     meta = X._meta.astype(np.result_type(X.dtype, np.float32))
     return panels_of(X).map_blocks(apply, meta=meta)
@@ -160,11 +160,6 @@ def rows_of(X: Matrix, rows: Array) -> Matrix:
     panels = panels_of(X)
     chunks = (len(rows),), panels.chunks[1]
     return panels.map_blocks(lambda panel: panel[rows], chunks=chunks, meta=X._meta)
-
-
-def as_chunk(X: Matrix) -> Matrix:
-    """Return a matrix in a format that Dask can cut and join."""
-    return sparse.csr_matrix(X) if sparse.issparse(X) else X
 
 
 def _summary(X: Matrix, columns: Columns, design: Design, score: Score) -> Any:

@@ -10,7 +10,7 @@ from skgof._base.memory import SLAB, how_many
 from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import benjamini_hochberg
 from skgof._inference.permutation.driver import Permutations
-from skgof._inference.permutation.tail_scale import count_to_learn
+from skgof._inference.permutation.tail_scale import count_in_all
 from skgof._screening.alike.remedies import feature_by_feature, permutable
 from skgof._screening.decorrelation.standardized import require_quantities
 from skgof._screening.findings.sets.evidence import SetFamily, by_size
@@ -86,7 +86,7 @@ def screen_study_sets(
     sizes = np.array([np.count_nonzero(scored.tests.tested[columns]) for columns in named.members])
     if not sizes.any():
         raise ValueError("sets names only constant columns of X, so there is nothing to test.")
-    with permutations.running(permutations.count + count_to_learn(permutations.count)) as running:
+    with permutations.running(count_in_all(permutations.count)) as running:
         alike = permutable(scored, running, _USUAL_ALPHA, whitened=decorrelate).scored
         # A column may vary only in the rows that a remedy or the pools leave out.
         members = [columns[alike.tests.tested[columns]] for columns in named.members]
