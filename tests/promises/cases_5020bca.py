@@ -155,10 +155,10 @@ def read_result(result):
     return cases.flatten(result)
 
 
-def record():
+def record(fits, calls, read_result):
     """Return the results of all cases that this release accepts, and its pickles."""
-    recorded = cases.record(fits(), ())
-    for name, call in calls():
+    recorded = cases.record(fits, ())
+    for name, call in calls:
         try:
             result = call()
         except ValueError:
@@ -171,6 +171,6 @@ def record():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    recorded = record()
+    recorded = record(fits(), calls(), read_result)
     with gzip.open(cases.DATA / "release_5020bca.pickle.gz", "xb") as file:
         pickle.dump(recorded, file, protocol=4)

@@ -8,14 +8,18 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from tests.promises import cases, cases_5020bca
+from tests.promises import cases, cases_5020bca, cases_bf0acdf
 from tests.promises.corrected import CORRECTED
 
 # Some cases are ambiguous on purpose, and a release may add warnings.
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-CASES = {"4ba8ab2": cases, "5020bca": cases_5020bca}
-READ_RESULT = {"4ba8ab2": cases.flatten, "5020bca": cases_5020bca.read_result}
+CASES = {"4ba8ab2": cases, "5020bca": cases_5020bca, "bf0acdf": cases_bf0acdf}
+READ_RESULT = {
+    "4ba8ab2": cases.flatten,
+    "5020bca": cases_5020bca.read_result,
+    "bf0acdf": cases_bf0acdf.read_result,
+}
 RECORDS = {
     release: pickle.loads(
         gzip.decompress((cases.DATA / f"release_{release}.pickle.gz").read_bytes())
@@ -51,6 +55,15 @@ def assert_as_released(found, release, name, but=()):
             assert_array_equal(found[key], expected, err_msg=key)
 
 
+def assert_as_released_or_corrected(found, release, name):
+    if (release, name) not in CORRECTED:
+        assert_as_released(found, release, name)
+        return
+    assert_as_released(found, release, name, but=CORRECTED[release, name].changed)
+    with pytest.raises(AssertionError):  # or else the case does not belong on that list
+        assert_as_released(found, release, name)
+
+
 def test_every_recorded_case_is_run():
     recorded = {(release, name) for release in CASES for name in RECORDS[release]["results"]}
     assert FITS.keys() | CALLS.keys() == recorded
@@ -64,7 +77,7 @@ def test_fits_and_their_pickles(release, name):
         assert vars(stored).keys() == vars(fresh).keys()
         assert repr(stored) == repr(clone(stored)) == repr(fresh)
         assert_as_released(cases.read(pickle.loads(pickle.dumps(stored)), data, y), release, name)
-    assert_as_released(cases.read(fresh, data, y), release, name)
+    assert_as_released_or_corrected(cases.read(fresh, data, y), release, name)
 
 
 @pytest.mark.parametrize(("release", "name"), CALLS)
@@ -73,13 +86,7 @@ def test_functions_and_their_pickled_results(release, name):
     if name in RECORDS[release]["pickles"]:
         stored = pickle.loads(RECORDS[release]["pickles"][name])
         assert_as_released(read(pickle.loads(pickle.dumps(stored))), release, name)
-    found = read(CALLS[release, name]())
-    if (release, name) not in CORRECTED:
-        assert_as_released(found, release, name)
-        return
-    assert_as_released(found, release, name, but=CORRECTED[release, name].changed)
-    with pytest.raises(AssertionError):  # or else the case does not belong on that list
-        assert_as_released(found, release, name)
+    assert_as_released_or_corrected(read(CALLS[release, name]()), release, name)
 
 
 @pytest.mark.parametrize("release", CASES)
