@@ -21,11 +21,14 @@ from skgof._estimators.plumbing.formats import FORMAT_VERSION
 Y = np.arange(24) % 2
 P = np.random.RandomState(0).rand(24, 20)
 X = P + np.outer(Y, np.arange(20) < 3)
+#: The donors of one class have two rows each, and the others one.
+DONORS = np.where(Y, 24 + np.arange(24), np.arange(24) // 4)
 
 
 def fit_all():
     return {
         "sets": CsCsHMDetector(weight=weights.ChibisovOReilly(0.1)).fit(P),
+        "remedied": CsCsHMDetector("welch", random_state=0).fit(X, Y, groups=DONORS),
         "gated": SparseSignalSelector(alpha=0.05, method="exact", alpha0=0.5).fit(X, Y),
         "batches": SparseSignalSelector(weight=weights.ChibisovOReillyLog(0.2)).partial_fit(X, Y),
         "blocks": SparseSignalSelector(feature_groups=np.arange(20) // 2).fit(X, Y),

@@ -113,6 +113,9 @@ class CsCsHMDetector(StoredEstimator):
         array only if the rows differ in it.
     method_ : str
         The method used.
+    remedies_ : tuple of str
+        What was done to the study before it was permuted, and how much of the data that
+        left out; empty if nothing was.
     score_func_ : str or callable
         The score used: what "auto" chose, or "precomputed".
     scores_, pvalues_, log_pvalues_, tested_ : ndarray of shape (n_features,)
@@ -271,7 +274,7 @@ class CsCsHMDetector(StoredEstimator):
         def per_set(values: Array) -> Any:
             return values.item() if len(values) == 1 else values
 
-        self.method_ = detection.method
+        self.method_, self.remedies_ = detection.method, detection.remedies
         self.statistic_ = per_set(detection.statistic)
         self.pvalue_ = per_set(detection.pvalue)
         self.critical_value_ = per_set(detection.critical_value)

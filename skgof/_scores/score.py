@@ -83,6 +83,11 @@ class Score:
         """Whether its test of the classes' means can be made on sums of their rows."""
         return self.linear and self.tests_apart and "classes" in self.targets
 
+    def adjusts_for(self, design: Design) -> bool:
+        """Whether it can adjust for the design's covariates and subjects."""
+        needed = "any" if design.sloped else "categorical"
+        return not design.adjusted or self.covariates in (needed, "any")
+
     def design(self, study: Study) -> Design:
         """Build the study's design, and check that this score can honour it."""
         chosen = self.for_target(study.target)
@@ -94,8 +99,7 @@ class Score:
                 "row per subject. Sites or batches are covariates, or folds with groups_as='folds'."
             )
         design = make_design(study)
-        needed = "any" if design.sloped else "categorical"
-        if design.adjusted and self.covariates not in (needed, "any"):
+        if not self.adjusts_for(design):
             raise ValueError(
                 f"score_func={self.name!r} cannot adjust for these covariates or groups. Use "
                 "'anova', 'pearson', 'moderated' or 'cox'; 'rank' takes categorical covariates "

@@ -18,8 +18,10 @@ from skgof._study.study import Study
 from skgof._study.target import Response, Target
 from skgof._study.variables import Variable, encode
 
-#: Factors by which unequal numbers of rows per subject may inflate an F statistic.
-_HARMLESS_INFLATION, _MISLEADING_INFLATION = 1.02, 1.25
+#: Unequal numbers of rows per subject may inflate an F statistic by this factor without harm.
+_HARMLESS_INFLATION = 1.02
+#: Beyond this factor, the features' own p-values mislead.
+_MISLEADING_INFLATION = 1.25
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,11 @@ class Design:
     def df_residual(self) -> int:
         """The degrees of freedom that are left to a column without missing values."""
         return self.n - self.nuisance.rank - len(self.effect)
+
+    @property
+    def leaves_a_test(self) -> bool:
+        """Whether the null model leaves something of the target, and rows to judge it by."""
+        return len(self.effect) > 0 and self.df_residual > 0
 
     def effects(self, orders: Orders) -> Array:
         """Return `effect` under each order, in the shape (orders, effect rows, samples).

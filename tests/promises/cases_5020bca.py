@@ -136,7 +136,8 @@ def read_result(result):
     if isinstance(result, skgof.Findings):
         parts = {
             "table": result.table.reset_index().astype({"feature": object}),
-            "sentence": repr(result),
+            # The remedies are printed below the sentences that the releases printed.
+            "sentence": "\n".join(repr(result).split("\n")[: len(result.classes or [None])]),
             "alpha": result.alpha,
             "all": result.true_discoveries(),
             "some": result.true_discoveries([0, 1]),

@@ -159,7 +159,7 @@ def test_a_clear_curve_is_always_mended():
     for seed in range(30):
         X, y, options = draw("a curved covariate", seed)
         scored = read_and_score(read_table(X, "raise"), y, SCORES["auto"], **options)
-        assert among_neighbours(scored, whitened=True) is not scored
+        assert among_neighbours(scored, whitened=True) is not None
 
 
 def test_for_survival_times_neighbours_only_narrow_the_shuffles():
@@ -168,7 +168,7 @@ def test_for_survival_times_neighbours_only_narrow_the_shuffles():
     X = rng.normal(size=(80, 100)) * np.exp(age)[:, None]
     y = np.rec.fromarrays([age > 1.3, np.exp(-age + 0.2 * rng.normal(size=80))], names="event,time")
     scored = read_and_score(read_table(X, "raise"), y, SCORES["cox"], age)
-    mended = among_neighbours(scored, whitened=True).design
-    assert among_neighbours(scored, whitened=False) is scored
+    mended = among_neighbours(scored, whitened=True).scored.design
+    assert among_neighbours(scored, whitened=False) is None
     assert mended.nuisance is scored.design.nuisance
     assert mended.shuffles.strata.max() > 3

@@ -14,6 +14,7 @@ TALL = np.random.default_rng(0).normal(size=(12_000, 5)) + np.outer(TALL_Y, [1, 
 #: Eight donors of 2 rows against eight of 20.
 DONORS = np.repeat(np.arange(16), [2] * 8 + [20] * 8)
 CASES = (DONORS >= 8).astype(int)
+LOSES_MOST_ROWS = pytest.mark.filterwarnings("ignore:82% of the rows were left out")
 
 
 @pytest.mark.parametrize("form", [np.asarray, lambda X: sparse.csr_matrix(X, dtype=np.float32)])
@@ -53,6 +54,7 @@ def test_pools_keep_the_few_rows_that_a_stratum_has_of_its_other_class():
     assert findings.true_discoveries([0]) == 1
 
 
+@LOSES_MOST_ROWS
 def test_thinning_may_leave_covariates_that_the_score_would_refuse():
     X = TALL[: len(DONORS), 1:] + np.outer(CASES, [5, 0, 0, 0])
     lanes = pd.Categorical(np.arange(len(DONORS)) % 2)
@@ -62,6 +64,7 @@ def test_thinning_may_leave_covariates_that_the_score_would_refuse():
     assert findings.true_discoveries([0]) == 1
 
 
+@LOSES_MOST_ROWS
 def test_sets_that_vary_only_in_dropped_rows_show_no_signal():
     X = np.zeros((len(DONORS), 2))
     X[-1] = 1
@@ -80,6 +83,7 @@ def test_spreads_are_evened_out_near_the_largest_floats():
     assert_array_equal(found, expected)
 
 
+@LOSES_MOST_ROWS
 def test_gaps_are_sought_without_a_warning_of_overflow():
     X = (TALL[: len(DONORS)] * 1e4).astype(np.float16)
     X[0, 0] = np.nan

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 #: Raise this, and extend `upgrade`, when stored attributes change.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def upgrade(
@@ -26,6 +26,8 @@ def upgrade(
         state = _from_format_1(state, fixed_options)
     if "scores_" in state:
         state.setdefault("_included_", np.empty(0, int))
+    if "reject_" in state:
+        state.setdefault("remedies_", ())
     if "_fitted_options_" in state:
         fixed = {name: added_options[name] for name in fixed_options if name in added_options}
         state["_fitted_options_"] = fixed | state["_fitted_options_"]

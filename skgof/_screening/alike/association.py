@@ -67,3 +67,11 @@ def target_steps(design: Design, values: Array) -> Array:
     # Counted from the median, so that the thirds do not depend on the target's sign.
     places = (stats.rankdata((mixture @ design.effect).round(12)) - 0.5) / design.n - 0.5
     return np.unique(np.round(places * _STEPS), return_inverse=True)[1]
+
+
+def scarcest_class(design: Design, amounts: Array) -> int | None:
+    """Return the class whose analysed rows have the least on average; None without classes."""
+    if design.target.kind != "classes":
+        return None
+    codes = design.response.values
+    return int(np.argmin(np.bincount(codes, amounts) / np.bincount(codes)))

@@ -15,9 +15,12 @@ from skgof._study.design import Design
 
 #: A least p-value below this is given as 0, which spares counting the design's symmetries.
 _NEGLIGIBLE = 1e-9
-#: Depth is suspected if this share of the features seem real, and this share of all
-#: go the way of the row totals, which differ by this factor or more.
-_MANY_REAL, _MOST_FOLLOW, _DEEPER = 0.2, 0.8, 1.15
+#: Depth is suspected only if this share of the features seem real,
+_MIN_SEEMING_REAL = 0.2
+#: this share of all go the way of the row totals,
+_MIN_FOLLOWING = 0.8
+#: and the totals differ along the target by this factor.
+_MIN_DEPTH_RATIO = 1.15
 _FEWEST_FEATURES = 20
 #: The plain detector has lost most of its power once a feature's squared correlations with
 #: all others add up to this, beyond chance.
@@ -75,14 +78,24 @@ def warn_of_few_permutations(scored: Scored, alpha: float, subject: str = "The d
         )
 
 
-def follows_depth(scored: Scored, X: Matrix) -> bool:
+def warn_of_data(studies: list[Scored], X: Matrix) -> None:
+    """Warn, once, of what in X would mislead the permutations of any of its `studies`."""
+    if any(_follows_depth(scored, X) for scored in studies):
+        warn(
+            "X holds counts whose row totals go with y, and most effects merely follow them, as "
+            "when one class is sequenced deeper or has longer texts. Divide each row by its "
+            "total, and pass the log of the totals as covariates, with the default score."
+        )
+
+
+def _follows_depth(scored: Scored, X: Matrix) -> bool:
     """Whether X holds counts whose row totals go with the target, as most effects then do."""
     design, tests = scored.design, scored.features
     tested = np.flatnonzero(tests.tested)
     if design.target.kind == "opaque" or len(tested) < _FEWEST_FEATURES:
         return False
     seem_real = tests.log_p[tested] < np.log(0.05)
-    if seem_real.mean() < _MANY_REAL or not _holds_counts(X):
+    if seem_real.mean() < _MIN_SEEMING_REAL or not _holds_counts(X):
         return False
     counts = some_columns(X, tests.log_p, tested).astype(float)
     if design.cells is not None:
@@ -90,9 +103,9 @@ def follows_depth(scored: Scored, X: Matrix) -> bool:
     counts = np.nan_to_num(counts)
     totals = divide(counts, counts.mean(axis=0)).mean(axis=1)
     along = design.effect.T @ (design.effect @ totals)
-    if np.ptp(along) < (_DEEPER - 1) * totals.mean():
+    if np.ptp(along) < (_MIN_DEPTH_RATIO - 1) * totals.mean():
         return False
-    return bool(np.mean(along @ counts > 0) >= _MOST_FOLLOW)
+    return bool(np.mean(along @ counts > 0) >= _MIN_FOLLOWING)
 
 
 def _holds_counts(X: Matrix) -> bool:
@@ -100,15 +113,6 @@ def _holds_counts(X: Matrix) -> bool:
     head = gathered(X[: how_many(TILE, X.shape[1], 4)], np.arange(X.shape[1]))
     values = np.nan_to_num(head.data if sparse.issparse(head) else head)
     return values.max(initial=0) > 2 and values.min() >= 0 and bool(np.all(values % 1 == 0))
-
-
-def warn_of_depth() -> None:
-    """Say what `follows_depth` found."""
-    warn(
-        "X holds counts whose row totals go with y, and most effects merely follow them, as when "
-        "one class is sequenced deeper or has longer texts. Divide each row by its total, and "
-        "pass the log of the totals as covariates, with the default score."
-    )
 
 
 def warn_if_blind(scored: Scored) -> None:

@@ -10,12 +10,13 @@ import numpy as np
 from scipy import stats
 
 from skgof._base.types import Array
-from skgof._screening.alike.association import goes_with_target, target_steps
+from skgof._screening.alike.association import goes_with_target, scarcest_class, target_steps
+from skgof._screening.alike.remedy import Loss, Remedy
 from skgof._screening.alike.strata import means_of, members_of
 from skgof._screening.scoring.entry import rescored
 from skgof._screening.scoring.on_dask import rows_of
 from skgof._screening.scoring.scored import Scored
-from skgof._study.design import Design
+from skgof._study.design import Design, make_design
 from skgof._study.target import Response
 
 #: A link that is weaker than this level cannot by itself make a test at 5% reject.
@@ -24,14 +25,16 @@ _LEVEL = 0.1
 _ENOUGH_LEFT = 0.5
 
 
-def with_like_sizes(scored: Scored, rng: np.random.Generator) -> Scored:
-    """Return the study with fewer rows for some subjects, or itself if none need go."""
+def with_like_sizes(scored: Scored, rng: np.random.Generator) -> Remedy | None:
+    """Return the study with fewer rows for some subjects, or None if their sizes do no harm."""
     design = scored.design
     if design.cells is None or design.source is None:
-        return scored
+        return None
     sizes, free = np.bincount(design.cells), design.without_size_classes()
     if not _sizes_go_with_target(sizes, free) or _size_classes_serve(sizes, design):
-        return scored
+        if design.free_shuffles is None:
+            return None
+        return Remedy(scored, "Subjects were shuffled only among those with like numbers of rows")
     strata = free.shuffles.strata
     steps = np.arange(design.n) if design.shuffles.flip else target_steps(free, 1 / sizes[None])
     kept_sizes = matched_sizes(sizes, steps, strata)
@@ -41,14 +44,18 @@ def with_like_sizes(scored: Scored, rng: np.random.Generator) -> Scored:
     # The study takes the rows of a stand-in without columns, as X itself may be lazy.
     stand_in = np.empty((len(design.cells), 0))
     study = replace(replace(design.source, X=stand_in).take(rows), X=rows_of(scored.X, rows))
-    try:
-        # The sizes are matched, so they call for neither size classes nor a warning.
-        thinned = replace(scored.score, unequal_variances=True).design(study)
-    except (
-        ValueError
-    ):  # the score refuses the covariates' new means, so they keep those of all rows
+    thinned = make_design(study)
+    if not (scored.score.adjusts_for(thinned) and thinned.leaves_a_test):
+        # The covariates' new means do not serve, so they keep those of all rows.
         thinned = replace(free, cells=design.cells[rows], source=replace(study, X=None))
-    return rescored(scored, study.X, thinned)
+    elif scored.score.prepare_design is not None:
+        thinned = scored.score.prepare_design(thinned)
+    share, scarce = 1 - len(rows) / len(design.cells), scarcest_class(design, sizes)
+    return Remedy(
+        rescored(scored, study.X, thinned),
+        "Rows were dropped at random, until the subjects' numbers of rows did not go with y",
+        Loss(share, "rows", scarce, "the subjects with the fewest rows"),
+    )
 
 
 def _sizes_go_with_target(sizes: Array, design: Design) -> bool:
@@ -89,7 +96,7 @@ def random_places(codes: Array, rng: np.random.Generator) -> Array:
     return places
 
 
-def with_even_steps(scored: Scored) -> Scored:
+def with_even_steps(scored: Scored) -> Remedy | None:
     """Return the study with a skewed quantity replaced by its ranks within each subject.
 
     Each subject's trend is flipped at random, which takes it to be symmetric. Along uneven
@@ -97,11 +104,12 @@ def with_even_steps(scored: Scored) -> Scored:
     """
     design = scored.design
     if not design.shuffles.flip or design.target.kind != "numeric":
-        return scored
+        return None
     subjects = design.shuffles.strata
     # Squares that go with the target itself are a skew.
     if not goes_with_target(design.effect**2, design, _LEVEL / 5):
-        return scored
+        return None
     places = stats.rankdata(design.response.values, "dense")
     ranks = stats.rankdata(subjects * (design.n + 1) + places)
-    return rescored(scored, scored.X, replace(design, response=Response(ranks)))
+    evened = rescored(scored, scored.X, replace(design, response=Response(ranks)))
+    return Remedy(evened, "The uneven steps of y were replaced by its ranks within each subject")

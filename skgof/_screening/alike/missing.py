@@ -11,7 +11,8 @@ from scipy import sparse
 
 from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
-from skgof._screening.alike.association import goes_with_target, target_steps
+from skgof._screening.alike.association import goes_with_target, scarcest_class, target_steps
+from skgof._screening.alike.remedy import Loss, Remedy
 from skgof._screening.alike.sample import some_columns
 from skgof._screening.scoring.entry import transformed
 from skgof._screening.scoring.scored import Scored
@@ -20,9 +21,11 @@ from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.design import Design
 
 _LEVEL = 0.03
-#: A feature's own test allows for its gaps. They still mislead the permutations if, in this
-#: share of the features with gaps, some class has under `_LOPSIDED` of the others' values.
-_MANY_FEATURES, _LOPSIDED = 0.1, 0.55
+#: A feature's own test allows for its gaps. They still mislead the permutations if this share
+#: of the features with gaps are lopsided.
+_MIN_LOPSIDED_FEATURES = 0.1
+#: A feature is lopsided if some class has under this share of another's values.
+_LOPSIDED = 0.55
 
 
 class _Shares(NamedTuple):
@@ -49,24 +52,34 @@ class _Shares(NamedTuple):
         return np.where(shares > 0, divide(least, shares), 1)
 
 
-def with_like_gaps(scored: Scored, rng: np.random.Generator, filled: bool) -> Scored:
-    """Return the study with more values missing, or itself if none need go.
+def with_like_gaps(scored: Scored, rng: np.random.Generator, filled: bool) -> Remedy | None:
+    """Return the study with more values missing, or None if none need go.
 
     `filled` says that the gaps will be filled, as they are for decorrelation.
     """
     design = scored.design
     gappy = np.flatnonzero(has_gaps(scored))
     if not len(gappy):
-        return scored
+        return None
     present = ~np.isnan(some_columns(scored.X, scored.features.log_p, gappy))
     by_row = _by_analysed_row(present, design)
     shares = _Shares.of(design, target_steps(design, by_row))
-    is_lopsided = shares.to_keep(present).min(axis=0) < _LOPSIDED
-    if not filled and is_lopsided.mean() < _MANY_FEATURES:
-        return scored
+    to_keep = shares.to_keep(present)
+    is_lopsided = to_keep.min(axis=0) < _LOPSIDED
+    if not filled and is_lopsided.mean() < _MIN_LOPSIDED_FEATURES:
+        return None
     if not goes_with_target(by_row, design, _LEVEL):
-        return scored
-    return transformed(scored, _hide, shares, rng.random((3, scored.X.shape[0])))
+        return None
+    # The sample of the columns with gaps stands for all of them.
+    n, p = scored.X.shape
+    hidden = len(gappy) * (present * (1 - to_keep[shares.classes])).sum(axis=0).mean()
+    given = n * p - len(gappy) * (~present).sum(axis=0).mean()
+    scarce = scarcest_class(design, by_row.mean(axis=0))
+    return Remedy(
+        transformed(scored, _hide, shares, rng.random((3, n))),
+        "Values were hidden at random, until the share of missing ones did not go with y",
+        Loss(hidden / given, "values", scarce, "the rows or columns with the most gaps"),
+    )
 
 
 def has_gaps(scored: Scored) -> Array:

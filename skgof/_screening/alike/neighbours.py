@@ -13,6 +13,7 @@ from scipy import stats
 from skgof._base.types import Array
 from skgof._inference.permutation.orders import Shuffles
 from skgof._screening.alike.association import association_pvalue
+from skgof._screening.alike.remedy import Remedy
 from skgof._screening.alike.sample import sample_columns, squared_deviations
 from skgof._screening.alike.strata import means_of, members_of
 from skgof._screening.scoring.entry import rescored
@@ -35,26 +36,26 @@ _ROWS_PER_CURVE = 8
 _MOST_CUTS, _FEWEST_NEIGHBOURS = 6, 4
 
 
-def among_neighbours(scored: Scored, whitened: bool) -> Scored:
-    """Return the study with neighbours as strata, or itself if it needs none.
+def among_neighbours(scored: Scored, whitened: bool) -> Remedy | None:
+    """Return the study with neighbours as strata, or None if it needs none.
 
     Cox's own permutations move the covariates with the times, and hold without any. Its
     `whitened` features are tested against residuals, as for other targets.
     """
     design = scored.design
     if design.target.kind == "survival" and not whitened:
-        return scored
+        return None
     if design.exactly_adjusted or not scored.tests.tested.any():
-        return scored
+        return None
     within_strata = means_of(design.shuffles.strata)
     straight = within_strata.complement(_model_rows(design))
     curves = _curves(design)
     probes = within_strata.complement(np.vstack([straight, curves]))
     if not len(probes):
-        return scored
+        return None
     of_target = _link(_target_moments(design), probes, design)
     if of_target > _TARGET_LEVEL:
-        return scored
+        return None
     sample = sample_columns(scored)
     # Real features would follow whatever the target does, so their slopes on it are taken out.
     slopes = sample.values @ np.linalg.pinv(design.effect - design.effect @ curves.T @ curves, 1e-6)
@@ -62,10 +63,10 @@ def among_neighbours(scored: Scored, whitened: bool) -> Scored:
     level = min(_FEATURE_LEVEL, _BOTH_LEVEL / of_target * (1 + 1e-9))
     spreads_follow = _link(squared_deviations(sample), probes, design) <= level
     if not spreads_follow and not _means_bend(sample.values, curves, design):
-        return scored
-    return rescored(
-        scored, scored.X, _with_one_spread(_stratified(design, probes, curves), straight)
-    )
+        return None
+    mended = _with_one_spread(_stratified(design, probes, curves), straight)
+    action = "Rows were shuffled only among those with like covariates"
+    return Remedy(rescored(scored, scored.X, mended), action)
 
 
 def _model_rows(design: Design) -> Array:

@@ -32,9 +32,10 @@ _POOLS = 600
 #: The largest class keeps at most this many rows for each of the others. More would add
 #: under 5% to the information.
 _MOST_PER_ROW = 20
-#: Pools are made smaller until every class has this many, and loses no more than this share of
-#: its rows as leftovers.
-_FEWEST_POOLS_EACH, _MOST_LEFT_OVER = 10, 0.05
+#: Pools are made smaller until every class has this many.
+_FEWEST_POOLS_EACH = 10
+#: They are also made smaller until no class loses more than this share of its rows as leftovers.
+_MOST_LEFT_OVER = 0.05
 #: Pooling must cut the rows by this factor.
 _WORTH_POOLING = 4
 
@@ -80,6 +81,16 @@ def plan_for(sizes: Array) -> Plan:
         if np.all(few_lost & (pools_each >= _FEWEST_POOLS_EACH)):
             return Plan(counts, rows_each)
     return Plan(usable, 1)
+
+
+def describe_pools(plan: Plan, n_rows: int) -> str:
+    """Say how the rows were pooled, and how many were left over."""
+    n_pools = plan.counts.sum()
+    left_over = n_rows - n_pools * plan.rows_each
+    return (
+        f"Rows of one class were summed at random into {n_pools:,} pools; that left out "
+        f"{left_over:,} of the {n_rows:,} rows."
+    )
 
 
 def deal(design: Design, plan: Plan, rng: np.random.Generator) -> Array:

@@ -1,25 +1,48 @@
 """The study that is permuted: the user's own, or one whose samples were made alike or pooled."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
+from functools import partial
 from typing import NamedTuple
 
+from skgof._base.checks import warn
 from skgof._inference.permutation.driver import Permutations
-from skgof._screening.alike.cautions import follows_depth, warn_of_depth, warn_of_few_permutations
+from skgof._screening.alike.cautions import warn_of_data, warn_of_few_permutations
 from skgof._screening.alike.group_sizes import with_even_steps, with_like_sizes
 from skgof._screening.alike.missing import with_like_gaps
 from skgof._screening.alike.neighbours import among_neighbours
-from skgof._screening.alike.pools import plan_pools, pooled
+from skgof._screening.alike.pools import describe_pools, plan_pools, pooled
+from skgof._screening.alike.remedy import Loss, Remedy
 from skgof._screening.alike.spreads import with_like_spreads
 from skgof._screening.scoring.scored import Scored
+
+#: A remedy that leaves out a larger share of the data earns a warning.
+_MAX_QUIET_LOSS = 0.5
 
 
 class Permutable(NamedTuple):
     """A study whose samples may be treated as alike."""
 
     scored: Scored
+    #: A sentence for each thing that was done to the user's study.
+    remedies: tuple[str, ...] = ()
     #: Whether its samples are pools of the user's rows.
     pooled: bool = False
+    #: What a remedy left out, if that was most of the data.
+    large_loss: Loss | None = None
+
+    def after(self, *steps: Callable[[Scored], Remedy | None]) -> "Permutable":
+        """Apply each step in turn; one that returns None has nothing to mend."""
+        result = self
+        for step in steps:
+            remedy = step(result.scored)
+            if remedy is None:
+                continue
+            sentences = (*result.remedies, remedy.sentence())
+            result = result._replace(scored=remedy.scored, remedies=sentences)
+            if remedy.loss is not None and remedy.loss.share > _MAX_QUIET_LOSS:
+                result = result._replace(large_loss=remedy.loss)
+        return result
 
 
 def permutable(
@@ -29,10 +52,12 @@ def permutable(
 
     `whitened` says that it will be decorrelated too, which asks more of its samples.
     """
-    if follows_depth(scored, scored.X):
-        warn_of_depth()
+    warn_of_data([scored], scored.X)
     (result,) = each_permutable([scored], permutations, whitened)
     warn_of_few_permutations(result.scored, alpha)
+    if result.large_loss is not None:
+        labels = scored.design.target.variable.encoding.distinct.tolist()
+        warn(result.large_loss.caution([f"class {label!r}" for label in labels]))
     return result
 
 
@@ -50,13 +75,18 @@ def each_permutable(
     for k, scored in enumerate(studies):
         in_pools = next(pools) if k in served else None
         if in_pools is not None:
-            yield Permutable(with_like_spreads(in_pools), pooled=True)
+            sentence = describe_pools(served[k], scored.design.n)
+            yield Permutable(in_pools, (sentence,), pooled=True).after(with_like_spreads)
         elif scored.design.target.kind == "opaque" or not scored.tests.tested.any():
             yield Permutable(scored)
         else:
-            scored = with_even_steps(with_like_sizes(scored, rng))
-            scored = with_like_spreads(with_like_gaps(scored, rng, whitened))
-            yield Permutable(among_neighbours(scored, whitened))
+            yield Permutable(scored).after(
+                partial(with_like_sizes, rng=rng),
+                with_even_steps,
+                partial(with_like_gaps, rng=rng, filled=whitened),
+                with_like_spreads,
+                partial(among_neighbours, whitened=whitened),
+            )
 
 
 def feature_by_feature(scored: Scored) -> Scored:

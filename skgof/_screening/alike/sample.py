@@ -14,7 +14,8 @@ from skgof._study.arithmetic.averaging import cell_means
 from skgof._study.arithmetic.columns import Tile, take_columns
 from skgof._study.containers import is_dask
 
-_FEWEST_COLUMNS, _MOST_COLUMNS = 16, 400
+_FEWEST_COLUMNS = 16
+_MOST_COLUMNS = 400
 #: One outlier says little about the samples, so values count up to this many deviations.
 _REACH = 4
 

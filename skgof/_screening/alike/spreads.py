@@ -16,6 +16,7 @@ from skgof._base.checks import warn
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.orders import Orders
 from skgof._screening.alike.association import goes_with_target
+from skgof._screening.alike.remedy import Remedy
 from skgof._screening.alike.sample import Sample, sample_columns, squared_deviations
 from skgof._screening.scoring.entry import transformed
 from skgof._screening.scoring.scored import Scored
@@ -26,9 +27,11 @@ from skgof._study.design import Design
 _LEVEL = 0.05
 #: Real features may vary more for being real. Those with p-values below this are not asked.
 _SEEMS_REAL = 0.01
-#: Welch's statistic copes by itself with spreads within this factor, or with this much skew.
-_LIKE_SPREADS, _LITTLE_SKEW = 1.15, 0.3
-#: So many features measure the classes' spreads to within that factor.
+#: Welch's statistic copes by itself with spreads within this factor.
+_LIKE_SPREADS = 1.15
+#: In two classes it copes with any spreads, if the features have less skew than this.
+_LITTLE_SKEW = 0.3
+#: So many features measure the classes' spreads to within `_LIKE_SPREADS`.
 _TELLING_COLUMNS = 50
 #: With this much skew in the mean of the smallest class, no remedy is known to hold the level.
 _TOO_SKEWED = 0.35
@@ -38,23 +41,24 @@ _LEAST_SPREAD = 0.2
 _MOST_ZEROS = 0.5
 
 
-def with_like_spreads(scored: Scored) -> Scored:
-    """Return the study with its classes scaled to one spread, or itself if Welch's test copes."""
+def with_like_spreads(scored: Scored) -> Remedy | None:
+    """Return the study with its classes scaled to one spread, or None if Welch's test copes."""
     sample, codes = _quiet_sample(scored), scored.design.response.values
     if sample is None:
-        return scored
+        return None
     spreads, skew = _class_spreads(sample, codes), _skew(sample, codes)
     copes = len(spreads) == 2 and skew < _LITTLE_SKEW
     if copes or spreads.max() < _LIKE_SPREADS * spreads.min():
-        return scored
+        return None
     if not goes_with_target(squared_deviations(sample), scored.design, _LEVEL / 2):
-        return scored
+        return None
     if skew / np.sqrt(np.bincount(codes).min()) > _TOO_SKEWED:
         warn(
             "The classes differ in spread, and the features are so skewed that the test of their "
             "means may claim too much. Take logs, or add samples to the smallest class."
         )
-    return _rescaled(scored, sample)
+    rescaled = _rescaled(scored, sample)
+    return None if rescaled is scored else Remedy(rescaled, "The classes were scaled to one spread")
 
 
 class ToWhiten(NamedTuple):
@@ -63,6 +67,12 @@ class ToWhiten(NamedTuple):
     scored: Scored
     #: Whether the draws flip the rows' signs.
     flipped: bool
+
+    @property
+    def remedies(self) -> tuple[str, ...]:
+        """The sentence that says so, if they do."""
+        action = "As the classes differ in spread, the decorrelated tests flipped the rows' signs"
+        return (Remedy(self.scored, action).sentence(),) if self.flipped else ()
 
     def draws(self, orders: Orders) -> Orders:
         """Return the orders, or the signs that they stand for; the observed one flips none."""

@@ -31,6 +31,8 @@ class Detection:
     critical_value: Array
     #: Only from the decorrelating detector.
     evidence: Evidence | None = None
+    #: What was done to the study before it was permuted.
+    remedies: tuple[str, ...] = ()
 
 
 def detect_in_sets(sets: PValues, family: Family, method: str, alpha: float) -> Detection:
@@ -56,17 +58,18 @@ def detect_in_study(
         return detect_in_sets(scored.tests.as_pvalues(), family, method, alpha)
     permutations.warn_if_too_few(alpha)
     with permutations.running(permutations.count + 1) as running:
-        alike = permutable(scored, running, alpha).scored
+        mended = permutable(scored, running, alpha)
+        alike, remedies = mended.scored, mended.remedies
         sets = alike.tests.as_pvalues()
         if sets.n[0] == 0:
-            return _nothing_tested("permutation")
+            return replace(_nothing_tested("permutation"), remedies=remedies)
         statistic = family.sides(int(sets.n[0]))["greater"]
         verdict = permutation_test(
             statistic, alike.permuted(), alike.design.shuffles, running, alpha
         )
     if verdict.pvalue > alpha:
         warn_if_blind(alike)
-    return _permuted(sets.n, evaluate_sets(family, sets)[0][0], verdict)
+    return _permuted(sets.n, evaluate_sets(family, sets)[0][0], verdict, remedies)
 
 
 def detect_decorrelated(
@@ -81,14 +84,18 @@ def detect_decorrelated(
     require_quantities(scored, "decorrelate=True")
     permutations.warn_if_too_few(alpha)
     with permutations.running(permutations.count + 1) as running:
-        alike = permutable(scored, running, alpha, whitened=True).scored
+        mended = permutable(scored, running, alpha, whitened=True)
+        alike, remedies = mended.scored, mended.remedies
         n = int(np.count_nonzero(alike.tests.tested))
         if n == 0:
             pvalues = {member.name: 1.0 for member in MEMBERS}
             evidence = Evidence(pvalues, None, np.empty(0, int), alike.tests.log_p)
-            return replace(_nothing_tested("permutation"), evidence=evidence)
-        result = joint_test(alike, to_whiten(alike), family.sides(n)["greater"], running, alpha)
-    detection = _permuted(np.array([n]), result.statistic, result.verdict)
+            return replace(_nothing_tested("permutation"), evidence=evidence, remedies=remedies)
+        source = to_whiten(alike)
+        result = joint_test(alike, source, family.sides(n)["greater"], running, alpha)
+    detection = _permuted(
+        np.array([n]), result.statistic, result.verdict, remedies + source.remedies
+    )
     return replace(detection, evidence=result.evidence)
 
 
@@ -97,6 +104,10 @@ def _nothing_tested(method: str) -> Detection:
     return Detection(method, np.zeros(1, int), np.zeros(1), np.ones(1), np.full(1, np.inf))
 
 
-def _permuted(n_tests: Array, statistic: float, verdict: Verdict) -> Detection:
+def _permuted(
+    n_tests: Array, statistic: float, verdict: Verdict, remedies: tuple[str, ...]
+) -> Detection:
     pvalue, critical_value = np.array([verdict.pvalue]), np.array([verdict.critical_value])
-    return Detection("permutation", n_tests, np.array([statistic]), pvalue, critical_value)
+    return Detection(
+        "permutation", n_tests, np.array([statistic]), pvalue, critical_value, remedies=remedies
+    )

@@ -24,6 +24,8 @@ class Bound:
     #: For the sentence: what completes "the features are", and what the guarantee rests on.
     predicate: str
     basis: str
+    #: What was done to the study before it was permuted. Older pickles fall back on this default.
+    remedies: tuple[str, ...] = ()
 
     @cached_property
     def order(self) -> Array:

@@ -12,7 +12,7 @@ from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.driver import Permutations
 from skgof._inference.permutation.tail_scale import count_in_all
 from skgof._scores.score import Score
-from skgof._screening.alike.cautions import follows_depth, warn_of_depth, warn_of_few_permutations
+from skgof._screening.alike.cautions import warn_of_data, warn_of_few_permutations
 from skgof._screening.alike.remedies import each_permutable
 from skgof._screening.findings.bound import Bound
 from skgof._screening.findings.effects import effect_columns, slopes_as_tested
@@ -54,8 +54,7 @@ def findings_per_class(
     classes, codes = study.target.variable.encoding
     labels, names = classes.tolist(), study.columns.index()
     marked = _score_classes(study, score, _designs(study, score))
-    if any(follows_depth(each.scored, study.X) for each in marked.values()):
-        warn_of_depth()
+    warn_of_data([each.scored for each in marked.values()], study.X)
     with permutations.running(len(marked) * count_in_all(permutations.count)) as running:
         found = _calibrate(marked, labels, alpha, running)
     like = next(iter(found.values()))
@@ -129,13 +128,17 @@ def _in_own_units(scored: Scored, X: Matrix) -> Scored:
 def _calibrate(
     marked: dict[int, _Marked], labels: list[Any], alpha: float, permutations: Permutations
 ) -> dict[int, Findings]:
-    found, misleading = {}, False
+    found, misleading, losses = {}, False, []
     permutable = each_permutable([each.scored for each in marked.values()], permutations)
     for (code, each), alike in zip(marked.items(), permutable, strict=True):
         name, effects = f"class {labels[code]!r}", {"effect": each.effect}
         warn_of_few_permutations(alike.scored, alpha, f"The design of {name}")
         found[code] = calibrated_findings(each.scored, alike, effects, alpha, permutations, name)
-        misleading |= qvalues_mislead(found[code], alike.scored, permutations)
+        misleading |= qvalues_mislead(found[code], alike, permutations)
+        if alike.large_loss is not None:
+            losses.append(alike.large_loss.caution([f"the rest beside {name}", name]))
+    if losses:
+        warn(f"{losses[0]} {len(losses)} class(es) lose most data so; see findings.remedies.")
     if misleading:
         warn_of_qvalues()
     return found

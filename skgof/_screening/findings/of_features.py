@@ -23,9 +23,10 @@ from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.screening import Screening
 from skgof._statistics.statistic import whole_share
 
-#: The q-values are called wrong if permutations give this share of the features that they list
-#: a rate that is this many times as high.
-_MANY_LISTED, _TIMES_AS_HIGH = 0.2, 3
+#: The permutations contradict a q-value if they give a rate that is this many times the level.
+_TIMES_AS_HIGH = 3
+#: They may contradict this share of the features that the q-values list, without a warning.
+_MAX_CONTRADICTED = 0.2
 
 
 def _spread(values: Array, tested: Array, otherwise: float) -> Array:
@@ -78,7 +79,7 @@ def findings_of_study(scored: Scored, alpha: float, permutations: Permutations) 
     with permutations.running(count_in_all(permutations.count)) as running:
         alike = permutable(scored, running, alpha)
         findings = calibrated_findings(scored, alike, effect_columns(scored), alpha, running, "y")
-    if qvalues_mislead(findings, alike.scored, permutations):
+    if qvalues_mislead(findings, alike, permutations):
         warn_of_qvalues()
     return findings
 
@@ -102,7 +103,9 @@ def calibrated_findings(
     basis = f"{permutations.count:,} permutations"
     if alike.pooled:
         basis += f" of {permuted.design.n:,} pools of rows"
-    bound = Bound(guarantees.allowances, tests.log_p, tests.tested, n_tests, predicate, basis)
+    bound = Bound(
+        guarantees.allowances, tests.log_p, tests.tested, n_tests, predicate, basis, alike.remedies
+    )
     columns = {name: column for name, column in effects.items() if name != "effect_of"}
     columns |= _test_columns(Screening(tests), n_tests, guarantees.pvalue_fwer)
     if "effect_of" in effects:
@@ -112,17 +115,18 @@ def calibrated_findings(
     return findings
 
 
-def qvalues_mislead(findings: Findings, permuted: Scored, permutations: Permutations) -> bool:
+def qvalues_mislead(findings: Findings, alike: Permutable, permutations: Permutations) -> bool:
     """Whether the permutations contradict the list that ``qvalue`` gives at the findings' level.
 
-    Those that are too few ever to reach that level contradict nothing.
+    Those that are too few ever to reach that level contradict nothing, nor do those that lack
+    most of the data.
     """
     table, alpha = findings.table, findings.alpha
     by_permutation = table["qvalue_perm"].to_numpy()[table["qvalue"].to_numpy() <= alpha]
     contradicted = np.count_nonzero(by_permutation > _TIMES_AS_HIGH * alpha)
-    if contradicted <= _MANY_LISTED * len(by_permutation):
+    if alike.large_loss is not None or contradicted <= _MAX_CONTRADICTED * len(by_permutation):
         return False
-    return whole_share(alpha, permutations.count + 1) > 0 and can_reach(permuted, alpha)
+    return whole_share(alpha, permutations.count + 1) > 0 and can_reach(alike.scored, alpha)
 
 
 def warn_of_qvalues() -> None:

@@ -14,7 +14,8 @@ from skgof._screening.findings.chosen import ChosenFeatures, table_index
 from skgof._screening.findings.top_rows import as_html, best_rows
 
 #: What a notebook shows of findings per class.
-_SHOWN_CLASSES, _SHOWN_MARKERS = 20, 3
+_SHOWN_CLASSES = 20
+_SHOWN_MARKERS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +47,9 @@ class Findings:
         One minus the confidence.
     classes : list or None
         The classes, after ``per_class=True``.
+    remedies : tuple of str
+        What was done to the study before it was permuted, and how much of the data that
+        left out; empty if nothing was. They are printed below the sentence.
 
     Examples
     --------
@@ -64,11 +68,28 @@ class Findings:
     _names: pd.Index
     _bounds: tuple[Bound, ...]
 
+    @property
+    def remedies(self) -> tuple[str, ...]:
+        """What was done to the study before it was permuted, a sentence each."""
+        return self._remedies(len(self._bounds))
+
+    def _remedies(self, n_classes: int) -> tuple[str, ...]:
+        """Return those of the first classes. What was done for all classes is said once."""
+        if self.classes is None or len({bound.remedies for bound in self._bounds}) == 1:
+            return self._bounds[0].remedies
+        return tuple(
+            f"Class {label!r}: {sentence}"
+            for label, bound in zip(self.classes[:n_classes], self._bounds, strict=False)
+            for sentence in bound.remedies
+        )
+
     def __repr__(self) -> str:
-        return "\n".join(bound.sentence(self.alpha) for bound in self._bounds)
+        sentences = [bound.sentence(self.alpha) for bound in self._bounds]
+        return "\n".join([*sentences, *self.remedies])
 
     def _repr_html_(self) -> str:
         sentences = [bound.sentence(self.alpha) for bound in self._bounds[:_SHOWN_CLASSES]]
+        sentences += self._remedies(_SHOWN_CLASSES)
         if len(self._bounds) > _SHOWN_CLASSES:
             sentences.append(
                 f"The first {_SHOWN_CLASSES} of {len(self._bounds):,} classes are shown."

@@ -87,7 +87,8 @@ def screen_study_sets(
     if not sizes.any():
         raise ValueError("sets names only constant columns of X, so there is nothing to test.")
     with permutations.running(count_in_all(permutations.count)) as running:
-        alike = permutable(scored, running, _USUAL_ALPHA, whitened=decorrelate).scored
+        mended = permutable(scored, running, _USUAL_ALPHA, whitened=decorrelate)
+        alike, remedies = mended.scored, mended.remedies
         # A column may vary only in the rows that a remedy or the pools leave out.
         members = [columns[alike.tests.tested[columns]] for columns in named.members]
         filled = np.flatnonzero([len(columns) for columns in members])
@@ -97,6 +98,8 @@ def screen_study_sets(
             sets = _Sets(plain, [members[k] for k in filled], family, decorrelate)
             tests = permute_sets(sets.measure, len(filled), shuffles, running, max_permutations)
             peaks = _peaks(sets, tests.best_view)
+            if sets.whitened is not None:
+                remedies += sets.whitened._source.remedies
 
     def for_all_sets(values: Array, otherwise: Any) -> Array:
         column = np.full(len(sizes), otherwise, values.dtype)
@@ -119,4 +122,6 @@ def screen_study_sets(
     }
     if decorrelate:
         columns["decorrelated"] = for_all_sets(tests.best_view == 1, False)
-    return pd.DataFrame(columns, index=named.names)
+    table = pd.DataFrame(columns, index=named.names)
+    table.attrs["remedies"] = remedies
+    return table
