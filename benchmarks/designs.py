@@ -219,7 +219,7 @@ def lengths(target, rng, strength):
     return Case(sparse.csr_array(X), y, {"covariates": length})
 
 
-def several_covariates(features, n, rng, strength):
+def several_covariates(features, n, rng, strength, **options):
     """Let age, weight and the site move the risk, and both the mean and the spread of X."""
     age, weight, site = rng.normal(size=n), rng.lognormal(0, 0.4, n), rng.integers(3, size=n)
     risk = 1.2 * age + weight + 0.5 * site - 2.5
@@ -227,7 +227,7 @@ def several_covariates(features, n, rng, strength):
     X = features(rng, n) * np.exp(0.3 * age + 0.3 * weight + 0.1 * site - 0.4)[:, None]
     X += np.outer(age, rng.normal(size=WIDTH)) + np.outer(site == 1, rng.normal(size=WIDTH))
     table = pd.DataFrame({"age": age, "weight": weight, "site": site.astype(str)})
-    return Case(X + effects(y, strength), y, {"covariates": table})
+    return Case(X + effects(y, strength), y, {"covariates": table, **options})
 
 
 def curved(rng, strength):
@@ -279,6 +279,82 @@ def censored(covariate, rng, strength):
     return Case(X, survival(rng, age + hidden, 0.2), {"score_func": "cox", **options})
 
 
+def _u_shape(rng, n):
+    bmi = rng.normal(26, 4, n)
+    return bmi, (bmi - 26) ** 2
+
+
+def _lab_value(rng, n):
+    value = rng.lognormal(0, 1, n)
+    return value, np.log(value)
+
+
+def _season(years, rng, n):
+    day = rng.uniform(0, 365 * years, n)
+    dates = np.datetime64("2020-01-01") + day.astype("timedelta64[D]")
+    return dates, np.sin(2 * np.pi * day / 365)
+
+
+def _plates(rng, n):
+    plate, order = np.divmod(np.arange(n), n // 4)
+    drift = np.sin(rng.uniform(2, 6, 4)[plate] * order / (n // 4) + rng.uniform(0, 6, 4)[plate])
+    return pd.DataFrame({"plate": plate.astype(str), "order": order}), drift
+
+
+def _age_in_women(rng, n):
+    is_woman, age = rng.random(n) < 0.5, rng.normal(50, 10, n)
+    return pd.DataFrame({"woman": is_woman, "age": age}), is_woman * (age - 50)
+
+
+def _threshold(rng, n):
+    age = rng.uniform(40, 90, n)
+    return age, age > 65
+
+
+def _three_curves(rng, n):
+    z = rng.normal(size=(n, 3))
+    return z, z[:, 0] ** 2 + 2 * np.sin(2 * z[:, 1]) + 2 * np.abs(z[:, 2])
+
+
+def _product(rng, n):
+    z = rng.normal(size=(n, 4))
+    return z, z[:, 0] * z[:, 1]
+
+
+def _hot_spot(rng, n):
+    place = rng.uniform(-1, 1, (n, 2))
+    return place, np.exp(-3 * ((place - 0.2) ** 2).sum(axis=1))
+
+
+def _slope(rng, n):
+    age = rng.normal(size=n)
+    return age, age
+
+
+def bent(shape, target, rng, strength, n=192, **options):
+    """Let y and a third of the features follow one function of the covariates."""
+    covariates, curve = shape(rng, n)
+    curve, hidden = (curve - curve.mean()) / curve.std(), rng.normal(size=n)
+    X = normal(rng, n) + np.outer(curve, rng.random(WIDTH) < 1 / 3)
+    if target == "survival":
+        y = survival(rng, 0.8 * np.minimum(curve, 3) + 0.7 * hidden, 0.7)
+    else:
+        y = curve + hidden if target == "numeric" else (curve + hidden > 0).astype(int)
+    X += effects(hidden, 0.7 * strength)
+    return Case(X, y, {"covariates": covariates, **options})
+
+
+def mixed(target, rng, strength, **options):
+    """Draw a frame of numbers, gaps and categories, of which many follow a covariate."""
+    X, y, arguments = bent(_slope, target, rng, strength, **options)
+    table, age = pd.DataFrame(X), arguments["covariates"]
+    for k in range(0, WIDTH, 3):
+        edges = np.quantile(X[:, k], np.sort(rng.random(rng.choice([1, 2, 5, 40]))))
+        table[k] = pd.Categorical([f"level {code}" for code in np.digitize(X[:, k], edges)])
+        table[k + 1] = table[k + 1].mask(rng.random(len(age)) < special.expit(age * (k % 2) - 2))
+    return Case(table, y, arguments)
+
+
 def _designs(exact, designs):
     return {name: Design(draw, exact) for name, draw in designs.items()}
 
@@ -291,6 +367,7 @@ DESIGNS = _designs(
         "word counts": words,
         "`rank`, skewed features": partial(plain, skewed, (40, 8), score_func="rank"),
         "`chi2`, rare variants": partial(variants, (150, 50), score_func="chi2"),
+        "`nonlinear`, real arrays": partial(plain, real, (60, 30), score_func="nonlinear"),
         "`cox`, few events": partial(censored, False),
         "batches": partial(batches, 1),
         "batches and `rank`": partial(batches, 1, score_func="rank"),
@@ -362,5 +439,35 @@ DESIGNS = _designs(
         "four categorical covariates": partial(batches, 4),
         "log depth as a covariate": depth,
         "`cox` and a covariate": partial(censored, True),
+        "bent: `cox`, a U-shaped hazard": partial(bent, _u_shape, "survival"),
+        "bent: `cox`, the log of a lab value": partial(bent, _lab_value, "survival"),
+        "bent: three years of seasons": partial(bent, partial(_season, 3), "classes"),
+        "bent: eight years, a numeric y": partial(bent, partial(_season, 8), "numeric"),
+        "bent: a drift on each plate": partial(bent, _plates, "classes"),
+        "bent: age acts in women only": partial(bent, _age_in_women, "classes"),
+        "bent: a threshold, `moderated`": partial(
+            bent, _threshold, "classes", score_func="moderated"
+        ),
+        "bent: three curves at once": partial(bent, _three_curves, "numeric"),
+        "bent: a product of two in four": partial(bent, _product, "classes"),
+        "bent: a hot spot on a map": partial(bent, _hot_spot, "classes"),
+        "bent: a U in 60 rows": partial(bent, _u_shape, "classes", n=60),
+        "`nonlinear`, seasons": partial(
+            bent, partial(_season, 3), "numeric", score_func="nonlinear"
+        ),
+        "`nonlinear`, three covariates": partial(
+            several_covariates, correlated, 150, score_func="nonlinear"
+        ),
+        "`nonlinear`, donors of 20 against 120 cells": partial(
+            between, (10, 10), (20, 120), score_func="nonlinear"
+        ),
+        "`nonlinear`, omitted gaps": partial(
+            with_gaps, partial(plain, skewed, (80, 40), score_func="nonlinear"), (0.4, 0.05)
+        ),
+        "mixed table, `nonlinear`": partial(mixed, "classes", score_func="nonlinear"),
+        "mixed table, `nonlinear`, a numeric y": partial(mixed, "numeric", score_func="nonlinear"),
+        "mixed table, `nonlinear`, survival": partial(mixed, "survival", score_func="nonlinear"),
+        "mixed table, the default score": partial(mixed, "classes", nan_policy="omit"),
+        "mixed table, `cox`": partial(mixed, "survival", nan_policy="omit"),
     },
 )

@@ -1,5 +1,6 @@
 """The thresholded linear classifier."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -26,6 +27,7 @@ from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import rank_features
 from skgof._screening.selection.shrunk import shrunk_discriminant
 from skgof._statistics.weights import WeightLike
+from skgof._study.matrix import Table
 from skgof._study.study import read_study
 from skgof._study.variables import Variable, in_memory, may_be_classes
 
@@ -177,12 +179,13 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
             )
         with fitting(self):
             require_y(self, y)
-            table = read_features(self, X, self.nan_policy, allow_dask=False)
+            table = self._read(X, reset=True)
             request = Request.read(rule, table.columns, self.include, self.k)
             study = read_study(table, y, ANOVA.targets)
             _check_classes(y, study.target.variable)
             scored = score_study(study, ANOVA)
-            self.classes_, codes = study.target.variable.encoding
+            self.classes_ = study.target.variable.labels
+            codes = study.target.variable.encoding.codes
             self.priors_ = read_priors(self.priors, self.classes_, np.bincount(codes))
             screening = rank_features(scored, self.ranking, request)
             chosen = screening.select(request)
@@ -206,6 +209,13 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
             self.coef_, self.intercept_ = coef, intercept
         return self
 
+    def _read(self, X: Any, reset: bool) -> Table:
+        table = read_features(self, X, self.nan_policy, reset=reset, allow_dask=False)
+        if not reset and table.frame is None:  # fit has warned of any numbered levels
+            return table
+        way_out = "Put a OneHotEncoder before it, or SparseSignalSelector before a tree model"
+        return replace(table, columns=table.columns.without_categories("the classifier", way_out))
+
     def decision_function(self, X: Any) -> Array:
         """Return the linear scores.
 
@@ -220,7 +230,7 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
             For two classes, the log odds of the second; otherwise a score per class.
         """
         check_is_fitted(self)
-        table = read_features(self, X, self.nan_policy, reset=False, allow_dask=False)
+        table = self._read(X, reset=False)
         table.columns.check_all(table.X)
         kept = np.flatnonzero(self.support_)
         scores = fill_missing(table.X[:, kept], self.mean_[kept]) @ self.coef_[:, kept].T

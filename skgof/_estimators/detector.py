@@ -15,6 +15,7 @@ from skgof._estimators.plumbing.inputs import (
     read_features,
     refuse_design,
     require_y,
+    takes_gaps,
     warn_of_unused_scale,
 )
 from skgof._estimators.plumbing.state import StoredEstimator, fitting, unless
@@ -345,7 +346,7 @@ class CsCsHMDetector(StoredEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = self.score_func != "precomputed"
-        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        tags.input_tags.allow_nan = takes_gaps(self)
         return tags
 
 

@@ -14,6 +14,7 @@ from skgof._screening.scoring.entry import score_study
 from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import Screening, rank_features
 from skgof._study.choice.blocks import FeatureBlocks
+from skgof._study.frames import frame_part
 from skgof._study.study import Study
 from skgof._study.variables import encode
 
@@ -57,6 +58,11 @@ class FoldJudge:
     routed: Routed
     #: scikit-learn's settings, which joblib does not carry to a worker.
     config: dict[str, Any]
+    #: The user's frame, if the model is to get its columns as they are.
+    frame: Any
+
+    def _for_model(self, part: Study, rows: Array, kept: Array) -> Any:
+        return part.X[:, kept] if self.frame is None else frame_part(self.frame, rows, kept)
 
     def test_scores(self, study: Study, train: Array, test: Array) -> list[float]:
         """Return the test score of each size."""
@@ -69,9 +75,11 @@ class FoldJudge:
         with config_context(**self.config):
             for kept in panels:
                 if kept.tobytes() not in scores:
-                    model = clone(self.estimator).fit(training.X[:, kept], y_train, **fit_params)
+                    X_train = self._for_model(training, train, kept)
+                    model = clone(self.estimator).fit(X_train, y_train, **fit_params)
+                    X_test = self._for_model(testing, test, kept)
                     scores[kept.tobytes()] = call_scorer(
-                        self.scorer, model, testing.X[:, kept], y_test, score_params
+                        self.scorer, model, X_test, y_test, score_params
                     )
         return [scores[kept.tobytes()] for kept in panels]
 

@@ -342,6 +342,55 @@ def cox_scores(
     return _score(cox_score(ties), X, y, covariates, None, nan_policy, log)
 
 
+def nonlinear_scores(
+    X: Any,
+    y: Any,
+    *,
+    covariates: Any = None,
+    groups: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    log: bool = False,
+) -> tuple[Array, Array]:
+    """Test each feature for any smooth link with `y`: a trend, a U, or a change of spread.
+
+    This is Neyman's smooth test, on polynomials of a number's rank up to the third degree.
+    A category gets one test over its levels.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        The features. A frame may hold text, categories and dates.
+    y : array-like
+        Class labels, a quantity, several outputs or survival times.
+    covariates : array-like or DataFrame, optional
+        What to adjust for; see `SparseSignalSelector.fit`. Numbers enter as smooth curves.
+    groups : array-like of shape (n_samples,), optional
+        The subject of each row; see `SparseSignalSelector.fit`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        By default a gap is a value, so gaps that go with `y` are evidence, and nothing is
+        raised. With "omit" they give none.
+    log : bool, default=False
+        Return the natural logs of the p-values, which do not underflow.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        Minus the logs of the p-values to the base 10, which compare columns of any kind.
+    pvalues : ndarray of shape (n_features,)
+        The p-values, or their logs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skgof import nonlinear_scores
+    >>> X = np.random.default_rng(0).normal(size=(200, 3))
+    >>> scores, pvalues = nonlinear_scores(X, abs(X[:, 1]) > 1)
+    >>> (pvalues < 0.001).tolist()
+    [False, True, False]
+    """
+    return _score(SCORES["nonlinear"], X, y, covariates, groups, nan_policy, log)
+
+
 _NAMES = {
     anova_scores: "anova",
     pearson_scores: "pearson",
@@ -350,6 +399,7 @@ _NAMES = {
     moderated_scores: "moderated",
     chi2_scores: "chi2",
     cox_scores: "cox",
+    nonlinear_scores: "nonlinear",
 }
 
 

@@ -268,7 +268,7 @@ class SparseSignalSelector(RankedSelector):
             require_y(self, y, " or fit(X, pvalues=p)")
             warn_of_unused_scale(self.scale)
             scored = read_and_score(table, y, find_score(score_func), **design)
-            screening = rank_features(scored, self.ranking, request)
+            screening = rank_features(scored, self.ranking, request, verbose=self.verbose)
             stream = Stream.after_fit(scored) if self.ranking == "marginal" else None
             self._stream_ = None if stream is None else stream.to_state()
             self.score_func_ = resolved(score_func, scored.design.target.kind)

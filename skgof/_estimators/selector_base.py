@@ -10,11 +10,16 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skgof._base.types import Array
-from skgof._estimators.plumbing.inputs import check_columns, fitted_names, warn_of_other_labels
+from skgof._estimators.plumbing.inputs import (
+    check_columns,
+    fitted_names,
+    takes_gaps,
+    warn_of_other_labels,
+)
 from skgof._estimators.plumbing.state import RankedEstimator, stored_screening
 from skgof._study.arithmetic.columns import feature_index
 from skgof._study.containers import AsArray, dense_values, is_anndata, is_dask
-from skgof._study.frames import as_plain_frame
+from skgof._study.frames import as_plain_frame, frame_part
 from skgof._study.matrix import column_names, missing_as_nan, read_dask
 
 _PROBE = object()
@@ -24,6 +29,8 @@ class RankedSelector(SelectorMixin, RankedEstimator):
     """A selector that keeps the head of a ranking."""
 
     nan_policy: str
+    #: Whether `fit` saw text or dates. An older pickle never did.
+    _keeps_frames_ = False
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -36,7 +43,8 @@ class RankedSelector(SelectorMixin, RankedEstimator):
         ----------
         X : array-like, sparse matrix, DataFrame, AnnData or Dask array
             Samples by features. An AnnData stays one, unless `set_output` asks for a frame.
-            A Dask array stays lazy.
+            A Dask array stays lazy. If `fit` saw text or dates, a frame stays a frame of
+            its kind, with the types and the levels that its columns have.
 
         Returns
         -------
@@ -50,6 +58,9 @@ class RankedSelector(SelectorMixin, RankedEstimator):
             return self._transform_anndata(X)
         if is_dask(X):
             return self._transform_dask(X)
+        if self._keeps_frames_ and column_names(X) is not None:
+            check_columns(self, X, reset=False)
+            return frame_part(X, slice(None), self.get_support(indices=True))
         warn_of_other_labels(self, column_names(X))
         return super().transform(missing_as_nan(as_plain_frame(X, self.nan_policy)))
 
@@ -111,7 +122,7 @@ class RankedSelector(SelectorMixin, RankedEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        tags.input_tags.allow_nan = takes_gaps(self)
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

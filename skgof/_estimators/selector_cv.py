@@ -23,6 +23,7 @@ from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._inference.selection import Rule
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
+from skgof._screening.scoring.entry import for_blocks
 from skgof._screening.selection.ladder import SIZE_RULES, choose_size, size_ladder
 from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import Screening
@@ -208,6 +209,8 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         with fitting(self):
             require_y(self, y)
             table = read_features(self, X, self.nan_policy, allow_dask=False)
+            table = for_blocks(table, self.feature_groups)
+            table = replace(table, columns=score.admit(table.columns))
             table.columns.check_all(table.X)
             request = Request.read(rule, table.columns, self.include)
             study = read_study(table, y, score.targets, covariates, groups, self._expected_kind())
@@ -219,7 +222,9 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
             screening = screen.run(study)
             cut = screening.select(request).size
             sizes = self._candidates(screening, request.rule, cut)
-            judge = FoldJudge(screen, sizes, cut, self.estimator, scorer, routed, get_config())
+            judge = FoldJudge(
+                screen, sizes, cut, self.estimator, scorer, routed, get_config(), table.frame
+            )
             folds = run_tasks(
                 judge.test_scores,
                 ((study, train, test) for train, test in splits),

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from skgof._scores import chi2, cox_permuted, linear, moderated, rank, welch
+from skgof._scores import chi2, cox_permuted, linear, moderated, nonlinear, rank, welch
 from skgof._scores.custom import custom_score
 from skgof._scores.score import Score
 from skgof._study.target import Kind
@@ -21,6 +21,7 @@ SCORES = {
         moderated.MODERATED,
         chi2.CHI2,
         cox_permuted.COX,
+        nonlinear.NONLINEAR,
     )
 }
 _AUTO: dict[Kind, str] = {"classes": "anova", "numeric": "pearson", "survival": "cox"}

@@ -156,5 +156,7 @@ CHI2 = Score(
     prepare=categorical_levels,
     summarizes_apart=True,
     tests_apart=True,
+    categories=True,
+    counts_values=True,
     permute=_permute,
 )

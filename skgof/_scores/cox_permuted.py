@@ -119,6 +119,7 @@ COX = Score(
     summarize=cox_summary,
     covariates="any",
     linear=True,
+    categories=True,
     summarizes_apart=True,
     tests_apart=True,
     permute=permute_cox,

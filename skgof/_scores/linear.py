@@ -52,6 +52,7 @@ ANOVA = Score(
     covariates="any",
     averages=True,
     linear=True,
+    categories=True,
     streams=True,
     summarizes_apart=True,
     tests_apart=True,

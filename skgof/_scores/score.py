@@ -1,9 +1,10 @@
 """What a score is: a way to test each column, and a declaration of what it supports."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
+from skgof._base.checks import warn
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.orders import Orders
 from skgof._inference.pvalues.scales import Scale
@@ -11,7 +12,7 @@ from skgof._scores.kernels.moments import ClassMoments, LineMoments, read_moment
 from skgof._scores.kernels.regression import adjusted_partition
 from skgof._scores.kernels.summaries import FeatureTests, Partition
 from skgof._study.arithmetic.averaging import cell_means
-from skgof._study.arithmetic.columns import Columns
+from skgof._study.arithmetic.columns import ColumnKind, Columns
 from skgof._study.design import Design, check_testable, make_design, respect_row_counts
 from skgof._study.study import Study
 from skgof._study.target import Kinds, Target
@@ -37,6 +38,8 @@ class Score:
     targets: Kinds = ("classes",)
     #: Work on X that does not depend on y, done once for all permutations.
     prepare: Callable[[Matrix, Columns], Any] | None = None
+    #: Takes the place of `read`, for a score that prepares the rows before they are averaged.
+    reader: Callable[[Matrix, Design, Columns], Any] | None = None
     #: Checks the design or changes it, before it is used.
     prepare_design: Callable[[Design], Design] | None = None
     #: Takes what `prepare` returned; None for the moments.
@@ -60,6 +63,12 @@ class Score:
     tests_apart: bool = False
     #: Whether `read` returns a matrix of quantities, which can be decorrelated.
     linear: bool = False
+    #: Whether it looks for any smooth link with a column's rank, and takes a gap for a value.
+    smooth: bool = False
+    #: Whether a category among its columns gets one test over its levels.
+    categories: bool = False
+    #: Whether it takes each value of any column for a level.
+    counts_values: bool = False
     #: Gives the p-value as a function of the key ``-r^2``, if it is one. Many permutations
     #: are then one matrix product, and the score extends to blocks of features.
     r2_scale: Callable[[Design], Scale] | None = None
@@ -85,8 +94,25 @@ class Score:
 
     def adjusts_for(self, design: Design) -> bool:
         """Whether it can adjust for the design's covariates and subjects."""
-        needed = "any" if design.sloped else "categorical"
+        needed = "any" if design.numeric_covariates else "categorical"
         return not design.adjusted or self.covariates in (needed, "any")
+
+    def admit(self, columns: Columns) -> Columns:
+        """Return the columns as this score reads them, or refuse a category that it cannot."""
+        if not self.categories:
+            way_out = "Use 'auto', 'anova', 'pearson', 'chi2', 'cox' or 'nonlinear', which can"
+            return columns.without_categories(f"score_func={self.name!r}", way_out)
+        for index in columns.of_kind(ColumnKind.IDENTIFIER)[:1]:
+            warn(
+                f"{columns.label(index)} differs in nearly every row, as an identifier does, so it "
+                "and any like it are untested. Drop it, or move it to the index. If it holds "
+                "dates, convert it with pandas.to_datetime."
+            )
+        if self.counts_values and not len(columns.of_kind(ColumnKind.CODES)):
+            return columns.as_numbers()
+        if self.smooth and columns.nan_policy == "raise":
+            return replace(columns, nan_policy="keep")
+        return columns
 
     def design(self, study: Study) -> Design:
         """Build the study's design, and check that this score can honour it."""
@@ -102,8 +128,8 @@ class Score:
         if not self.adjusts_for(design):
             raise ValueError(
                 f"score_func={self.name!r} cannot adjust for these covariates or groups. Use "
-                "'anova', 'pearson', 'moderated' or 'cox'; 'rank' takes categorical covariates "
-                "only."
+                "'anova', 'pearson', 'moderated', 'cox' or 'nonlinear'; 'rank' takes categorical "
+                "covariates only."
             )
         if not self.own_model:
             check_testable(design, study)
@@ -113,6 +139,8 @@ class Score:
 
     def read(self, X: Matrix, design: Design, columns: Columns) -> Any:
         """Return the analysed rows of X, prepared."""
+        if self.reader is not None:
+            return self.reader(X, design, columns)
         analysed = X if design.cells is None else cell_means(X, design.cells, columns)
         return analysed if self.prepare is None else self.prepare(analysed, columns)
 

@@ -13,6 +13,7 @@ from skgof._study.arithmetic.averaging import cell_means
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.arithmetic.hazards import Hazards, RiskSets
 from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, constant_within, indicators
+from skgof._study.arithmetic.splines import places
 from skgof._study.arithmetic.units import Units
 from skgof._study.study import Study
 from skgof._study.target import Response, Target
@@ -22,6 +23,8 @@ from skgof._study.variables import Variable, encode
 _HARMLESS_INFLATION = 1.02
 #: Beyond this factor, the features' own p-values mislead.
 _MISLEADING_INFLATION = 1.25
+#: If y varies within no more than this share of the subjects, the idle others earn a warning.
+_FEW_PAIRED = 0.6
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Design:
     adjusted: bool = False
     #: The covariates that enter by a slope, a row each.
     slopes: Array = field(default_factory=lambda: np.empty((0, 0)))
+    #: The codes of the covariates that have levels, two-valued ones too.
+    factors: tuple[Array, ...] = ()
     #: Whether the shuffles keep every covariate as it is, so that no model of them matters.
     exactly_adjusted: bool = True
     #: The shuffles as they were before `respect_row_counts` narrowed them, if it did.
@@ -50,6 +55,8 @@ class Design:
     given_effect: Array | None = None
     #: How tied survival times are counted.
     ties: str = "efron"
+    #: Whether a quantity is tested by its rank, and by how far that lies from the middle.
+    ranked: bool = False
 
     @property
     def n(self) -> int:
@@ -62,9 +69,13 @@ class Design:
         return self.target.one_column and not self.adjusted
 
     @property
-    def sloped(self) -> bool:
-        """Whether a covariate with more than two values is adjusted for by a slope."""
-        return len(_two_valued(self.slopes)) < len(self.slopes)
+    def numeric_covariates(self) -> list[Array]:
+        """The covariates with more than two values that are adjusted for by a slope."""
+        return [row for row in self.slopes if len(np.unique(row)) > 2]
+
+    def unranked(self) -> "Design":
+        """Return the design that tests a quantity by its values."""
+        return replace(self, ranked=False, given_effect=None) if self.ranked else self
 
     def without_size_classes(self) -> "Design":
         """Undo `respect_row_counts`."""
@@ -94,6 +105,9 @@ class Design:
         values, n_classes = self.response.values, self.response.n_classes
         if self.target.kind == "survival":
             rows = self.hazards.residuals[None]
+        elif self.ranked:
+            from_middle = places(values) - 0.5
+            rows = np.array([from_middle, from_middle**2])
         elif n_classes is None:
             rows = np.atleast_2d(values.T)
         else:
@@ -188,7 +202,7 @@ def _analysed_rows(groups: Variable | None, codes: Array) -> _Rows:
     first = first if averaged else every_row
     labels_each = np.bincount(subjects[first])
     varying = np.count_nonzero(labels_each > 1)
-    if 0 < varying < len(labels_each) / 2:
+    if 0 < varying <= _FEW_PAIRED * len(labels_each):
         warn(
             f"y varies within only {varying} of the {len(labels_each)} groups, and only "
             "those inform the scores. To compare between groups, give each group one label."
@@ -224,6 +238,7 @@ def _adjust(design: Design, covariates: tuple[Variable, ...], rows: _Rows) -> De
         shuffles=shuffles,
         adjusted=True,
         slopes=slopes,
+        factors=tuple(levels),
         exactly_adjusted=all(kept_as_they_are),
     )
 

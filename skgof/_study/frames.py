@@ -1,7 +1,7 @@
 """The values of a data frame, and what commonly goes wrong in one."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,20 @@ from scipy import sparse
 from skgof._base.checks import as_floats, warn
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.columns import Columns, take_columns
-from skgof._study.containers import MAX_DENSIFIED
+from skgof._study.column_kinds import holds_numbers, read_column
+from skgof._study.containers import MAX_DENSIFIED, comes_from
+from skgof._study.variables import in_memory
 
-_NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 #: What pandas, polars, R and people call a column of row numbers.
 _INDEX_NAME = re.compile(
     r"|unnamed: \d+(\.\d+)?|(row[ _.]?)?(index|id|nr|number)|row|level_0|__index_level_0__|\.\.\.1",
     re.IGNORECASE,
 )
 _FEWEST_COUNTED_ROWS = 6
+#: A float holds every whole number up to this.
+_EXACT_IN_A_FLOAT = 2**53
+#: Beyond it, floats still tell apart enough of a column that spans this many whole numbers.
+_WIDE_SPAN = 2**40
 
 
 def as_plain_frame(X: Any, nan_policy: str) -> Any:
@@ -56,7 +61,7 @@ def _with_zero_fill(frame: pd.DataFrame, fill: Any, nan_policy: str) -> pd.DataF
         if implied > MAX_DENSIFIED or (pd.isna(fill) and nan_policy == "raise"):
             raise ValueError(problem)
         warn(f"{problem} They are now stored one by one.")
-    _check_numeric(frame, Columns(frame.columns.tolist(), nan_policy))
+    check_numeric(frame)
     arrays = [
         column.array
         if _is_sparse_about_zero(column)
@@ -74,28 +79,75 @@ def _is_sparse_about_zero(column: pd.Series) -> bool:
     return _is_sparse(column) and pd.notna(column.dtype.fill_value) and column.dtype.fill_value == 0
 
 
-def frame_values(frame: Any, columns: Columns) -> Any:
-    """Return the numbers in a frame from `as_plain_frame`, or polars's frame itself."""
+class FrameValues(NamedTuple):
+    """A frame as numbers, and the `ColumnKind` of each column unless all are plain numbers."""
+
+    values: Any
+    kinds: Array | None = None
+
+
+def frame_values(frame: Any, columns: Columns) -> FrameValues:
+    """Read a frame from `as_plain_frame`. One of polars that holds only numbers stays as it is."""
     if not isinstance(frame, pd.DataFrame):
-        for index, dtype in enumerate(getattr(frame, "dtypes", ())):
-            if not (dtype.is_numeric() or str(dtype) in ("Boolean", "Null")):
-                raise _not_numeric(columns.label(index), dtype, frame[:, index].to_list())
-        return frame
+        dtypes = set(getattr(frame, "dtypes", ()))
+        is_numeric = all(each.is_numeric() or str(each) in ("Boolean", "Null") for each in dtypes)
+        if is_numeric and (len(dtypes) < 2 or not _has_long_integers(frame, dtypes)):
+            return FrameValues(frame)
+        frame = in_memory(frame)
     dtypes = set(frame.dtypes.unique())
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biufc" for dtype in dtypes):
-        return frame.to_numpy(np.result_type(*dtypes) if dtypes else float)
+        dtype = np.result_type(*dtypes) if dtypes else np.dtype(float)
+        if dtype.kind != "f" or not _has_long_integers(frame, dtypes):
+            return FrameValues(frame.to_numpy(dtype))
     if all(isinstance(dtype, pd.SparseDtype) for dtype in dtypes):
-        return frame.sparse.to_coo()
-    _check_numeric(frame, columns)
-    return np.column_stack([as_floats("X", column) for _, column in frame.items()])
+        return FrameValues(frame.sparse.to_coo())
+    return _column_by_column(frame, columns)
 
 
-def _check_numeric(frame: pd.DataFrame, columns: Columns) -> None:
-    for index, dtype in enumerate(frame.dtypes):
-        if not (pd.api.types.is_numeric_dtype(dtype) or pd.api.types.is_bool_dtype(dtype)):
-            values = frame.iloc[:, index].to_numpy(object)
-            if pd.api.types.infer_dtype(values[pd.notna(values)]) not in _NUMERIC_OBJECTS:
-                raise _not_numeric(columns.label(index), dtype, values)
+def _has_long_integers(frame: Any, dtypes: set[Any]) -> bool:
+    """Whether a column of a pandas or polars frame would lose its variation as floats."""
+    long = {dtype for dtype in dtypes if str(dtype).lower().endswith("int64")}
+    if not long:
+        return False
+    if isinstance(frame, pd.DataFrame):
+        return _needs_all_digits(frame.loc[:, frame.dtypes.isin(long).to_numpy()].to_numpy())
+    return any(_needs_all_digits(column.to_numpy()) for column in frame if column.dtype in long)
+
+
+def _needs_all_digits(values: Array) -> bool:
+    if not len(values):
+        return False
+    low, high = values.min(axis=0).astype(float), values.max(axis=0).astype(float)
+    return bool(np.any((np.abs(low) > _EXACT_IN_A_FLOAT) & (high - low < _WIDE_SPAN)))
+
+
+def _column_by_column(frame: pd.DataFrame, columns: Columns) -> FrameValues:
+    values = np.empty(frame.shape, order="F")
+    kinds = np.empty(frame.shape[1], np.int8)
+    for index, (_, column) in enumerate(frame.items()):
+        read = read_column(column, columns.label(index), columns.nan_policy)
+        if read.values.dtype.kind in "iu" and _needs_all_digits(read.values):
+            values = values.astype(np.longdouble, copy=False)
+        values[:, index], kinds[index] = read
+    return FrameValues(values, kinds if kinds.any() else None)
+
+
+def check_numeric(frame: pd.DataFrame) -> None:
+    """Refuse a frame with a column of anything but numbers."""
+    columns = Columns(frame.columns.tolist(), "raise")
+    for index, (_, column) in enumerate(frame.items()):
+        if not holds_numbers(column):
+            raise _not_numeric(columns.label(index), column.dtype, column.to_numpy(object))
+
+
+def frame_part(frame: Any, rows: Any, kept: Array) -> Any:
+    """Return some rows and columns of a pandas, polars or Arrow frame, in their own types."""
+    if isinstance(frame, pd.DataFrame):
+        return frame.iloc[rows, kept].copy()
+    if comes_from(frame, "pyarrow"):
+        columns = frame.select(kept.tolist())
+        return columns[rows] if isinstance(rows, slice) else columns.take(rows)
+    return frame.select([frame.columns[k] for k in kept])[rows]
 
 
 def _first_text(values: Any) -> int | None:
@@ -112,7 +164,8 @@ def _not_numeric(label: str, dtype: Any, values: Any) -> ValueError:
     return ValueError(
         f"{label} is not numeric (its type is {dtype}{cell}). If it holds measurements, convert "
         "it with pandas.to_numeric, or name its code for missing values when reading the file. "
-        "Otherwise drop it, move it to the index, or encode it."
+        "Otherwise drop it, move it to the index, or encode it. Text is read as categories only in "
+        "a dense DataFrame of features."
     )
 
 
@@ -131,6 +184,7 @@ def warn_of_row_numbers(X: Matrix, columns: Columns, sorted_by_target: bool) -> 
         return
     # A saved index comes first or last. It is known by its name in any order of the rows.
     ends = {*range(min(X.shape[1], 3)), X.shape[1] - 1}
+    ends -= set(columns.categories)
     suspects = {k for k in ends if _INDEX_NAME.fullmatch(str(columns.names[k]))}
     suspects = {
         k for k in suspects if _are_identifiers(take_columns(X, np.array([k])).astype(float))

@@ -10,7 +10,7 @@ from sklearn.utils import check_array
 
 from skgof._base.checks import NAN_POLICIES, as_floats, check_choice
 from skgof._base.types import Matrix
-from skgof._study.arithmetic.columns import Columns
+from skgof._study.arithmetic.columns import ColumnKind, Columns
 from skgof._study.containers import anndata_values, is_anndata, is_dask, refuse_unread
 from skgof._study.frames import as_plain_frame, frame_values, refuse_text
 
@@ -23,6 +23,8 @@ class Table:
     columns: Columns
     #: The index of a pandas frame.
     row_labels: pd.Index | None = None
+    #: The user's frame, if it holds text or dates. Its columns are then passed on as they are.
+    frame: Any = None
 
 
 def column_names(X: Any) -> list[Any] | None:
@@ -40,7 +42,7 @@ def column_names(X: Any) -> list[Any] | None:
 def read_table(X: Any, nan_policy: str, allow_dask: bool = True) -> Table:
     """Read X, without a copy if it is a numeric matrix already."""
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
-    names, row_labels = column_names(X), None
+    given, names, row_labels, kinds = X, column_names(X), None, None
     if is_anndata(X):
         row_labels, X = X.obs_names, anndata_values(X)
     if is_dask(X):
@@ -50,9 +52,11 @@ def read_table(X: Any, nan_policy: str, allow_dask: bool = True) -> Table:
         if isinstance(X, pd.DataFrame):
             row_labels = X.index
         if names is not None and hasattr(X, "columns"):
-            X = frame_values(X, Columns(names, nan_policy))
+            X, kinds = frame_values(X, Columns(names, nan_policy))
         X = _read_array(X)
-    return Table(X, Columns(range(X.shape[1]) if names is None else names, nan_policy), row_labels)
+    columns = Columns(range(X.shape[1]) if names is None else names, nan_policy, kinds)
+    not_numbers = columns.of_kind(ColumnKind.DATES, ColumnKind.CODES, ColumnKind.IDENTIFIER)
+    return Table(X, columns, row_labels, given if len(not_numbers) else None)
 
 
 def _read_array(X: Any) -> Matrix:

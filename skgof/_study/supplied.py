@@ -9,9 +9,9 @@ import pandas as pd
 from skgof._base.checks import squeeze_frame
 from skgof._inference.pvalues.checked import PValues, read_set
 from skgof._inference.pvalues.text import read_pvalues
-from skgof._study.arithmetic.columns import Columns, feature_index
+from skgof._study.arithmetic.columns import feature_index
 from skgof._study.choice.aligned import align
-from skgof._study.frames import frame_values
+from skgof._study.frames import check_numeric
 from skgof._study.matrix import Table
 from skgof._study.variables import in_memory, is_default_index
 
@@ -23,7 +23,7 @@ def read_pvalue_rows(X: Any, scale: str, nan_policy: str, column_is_a_set: bool)
         read = read_pvalues("X", X, scale)
     except ValueError:
         if isinstance(X, pd.DataFrame) and X.shape[1] > 1:
-            frame_values(X, Columns(X.columns.tolist(), nan_policy))  # names the column
+            check_numeric(X)  # names the column
         raise
     values = read.values
     if values.ndim > 2:

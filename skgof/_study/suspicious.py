@@ -13,9 +13,11 @@ from skgof._study.variables import Variable, look_like_classes
 
 _AS_THEY_ARE = "If they are meant as they stand, pass a pandas.Categorical."
 _MISSING_NUMBERS = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
-_MISSING_WORDS = {"", "?", "-", "--", "na", "n/a", "#n/a", "<na>", "nan", "null", "missing"}
-_MISSING_WORDS |= {str(code) for code in _MISSING_NUMBERS if code < 0}
+MISSING_WORDS = {"", "?", "-", "--", "na", "n/a", "#n/a", "<na>", "nan", "null", "missing"}
+MISSING_WORDS |= {str(code) for code in _MISSING_NUMBERS if code < 0}
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
+#: A mark between groups of three digits, where another mark follows.
+_THOUSANDS = r"(?<=\d)[. '](?=\d{3}[. '])"
 _FEW_LEVELS = 8
 
 
@@ -83,7 +85,7 @@ def _missing_word(labels: list[Any], spellings: list[str]) -> str | None:
     if len(labels) < 3:
         return None
     # Beside "+", a dash is a result.
-    words = _MISSING_WORDS - {"-", "--"} if "+" in spellings else _MISSING_WORDS
+    words = MISSING_WORDS - {"-", "--"} if "+" in spellings else MISSING_WORDS
     codes = [label for label, spelling in zip(labels, spellings, strict=True) if spelling in words]
     return _missing_code(codes[0]) if codes else None
 
@@ -113,9 +115,15 @@ def _missing_code(code: Any) -> str:
     )
 
 
+def numbers_in(labels: Any) -> Array:
+    """Return the number in each label, such as "<1,5", "$1,200.50" or "7%"; NaN if it has none."""
+    text = pd.Series(labels, dtype=object).astype(str).str.strip().str.strip("<>=%$€£ ")
+    digits = text.str.replace(",", ".").str.replace(_THOUSANDS, "", regex=True)
+    return pd.to_numeric(digits, errors="coerce").to_numpy(float)
+
+
 def _numbers_as_text(labels: list[Any], n: int) -> str | None:
-    text = pd.Series(labels, dtype=object).astype(str).str.strip().str.strip("<>=%")
-    numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce").to_numpy(float)
+    numbers = numbers_in(labels)
     readable = np.isfinite(numbers)
     if len(labels) <= _FEW_LEVELS or readable.mean() < 0.8:
         return None

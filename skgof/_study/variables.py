@@ -10,8 +10,11 @@ import pandas as pd
 from skgof._base.checks import warn
 from skgof._base.types import Array
 from skgof._study.containers import comes_from, is_dask, refuse_unread
+from skgof._study.dates import CALENDAR_OBJECTS, as_dates, nanoseconds
 
 _FEW_CLASSES = 20
+#: Values are labels only if they have this many rows each, on average.
+_ROWS_PER_LABEL = 1.5
 #: A longer list of text is taken for values, not for the names of columns.
 _MOST_LISTED_NAMES = 10
 
@@ -35,6 +38,8 @@ class Variable:
     values: Array
     #: Whether the user's own type says that the values are categories.
     categorical: bool = False
+    #: The dates as they were given, if `values` counts their nanoseconds.
+    dates: Array | None = None
 
     @property
     def numeric(self) -> bool:
@@ -46,9 +51,22 @@ class Variable:
         """The values as codes."""
         return encode(self.values)
 
+    @property
+    def labels(self) -> Array:
+        """The distinct values in order, as the user knows them."""
+        if self.dates is None:
+            return self.encoding.distinct
+        return self.dates[np.unique(self.values, return_index=True)[1]]
+
+    @property
+    def label_list(self) -> list[Any]:
+        """The same as a list, in which NumPy would turn dates into numbers."""
+        return (self.labels if self.dates is None else pd.Index(self.labels)).tolist()
+
     def take(self, rows: Any) -> "Variable":
         """Return some of the rows."""
-        return Variable(self.name, self.values[rows], self.categorical)
+        dates = None if self.dates is None else self.dates[rows]
+        return Variable(self.name, self.values[rows], self.categorical, dates)
 
     def as_argument(self) -> Any:
         """Return the values in a container that keeps their type."""
@@ -72,6 +90,8 @@ def in_memory(value: Any, name: str = "An argument") -> Any:
         if hasattr(value, "columns"):
             return pd.DataFrame({key: in_memory(value[key]) for key in value.columns})
         values = value.to_numpy()
+        if values.ndim > 1:  # a struct or an array in each row
+            return pd.Series(value.to_list())
         return pd.Categorical(values) if _is_categorical(value) else values
     return value
 
@@ -126,18 +146,24 @@ def read_variable(name: str, given: Any, n: int) -> Variable:
         missing |= np.ma.getmaskarray(given).ravel()
     if missing.any():
         raise ValueError(f"{name} is missing (NaN) at row {missing.argmax()}. Drop such rows.")
+    dates = None if _are_calendar_labels(values) else as_dates(values)
+    if dates is not None:
+        return Variable(name, nanoseconds(dates), _is_categorical(given), values)
     return Variable(name, _plain_values(name, values), _is_categorical(given))
 
 
+def _are_calendar_labels(values: Array) -> bool:
+    """Whether objects such as days or months repeat, as the labels of batches or classes do."""
+    if pd.api.types.infer_dtype(values) not in CALENDAR_OBJECTS:
+        return False
+    return len(values) >= _ROWS_PER_LABEL * len(set(values))
+
+
 def _plain_values(name: str, values: Array) -> Array:
-    """Turn objects that are numbers, and dates, into numbers."""
+    """Turn objects that are numbers into numbers."""
     if values.dtype.kind == "O":
         series = pd.Series(values, dtype=object).infer_objects()
-        if pd.api.types.is_datetime64_any_dtype(series):
-            series = series - series.iloc[0]
         values = series.to_numpy(float if pd.api.types.infer_dtype(series) == "decimal" else None)
-    if values.dtype.kind in "mM":
-        values = values.astype(np.int64)
     if values.dtype.kind == "c":
         raise ValueError(f"Complex data not supported in {name}; pass real numbers or labels.")
     if values.dtype.kind == "f" and np.isinf(values).any():
@@ -172,7 +198,7 @@ def look_like_classes(distinct: Array, n: int) -> bool:
     if not may_be_classes(distinct):
         return False
     counts_up = distinct[0] in (0, 1) and k >= 0.95 * distinct[-1]
-    return bool(n >= 1.5 * k and (k <= _FEW_CLASSES or counts_up))
+    return bool(n >= _ROWS_PER_LABEL * k and (k <= _FEW_CLASSES or counts_up))
 
 
 def warn_of_row_order(row_labels: pd.Index | None, arguments: dict[str, Any]) -> None:

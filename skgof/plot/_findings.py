@@ -214,7 +214,9 @@ class VolcanoDisplay(Display):
         return cls(table, selected=selected, fdp=fdp, n_labels=n_labels).plot(ax, **kwargs)
 
     def _draw(self, ax: Any, style: dict[str, Any]) -> None:
-        effect, selected = self.table["effect"].to_numpy(), self.selected
+        # A category or a curve has no effect, and so stands in the middle.
+        effect, selected = self.table["effect"].fillna(0).to_numpy(), self.selected
+        across = "Effect (at 0 where there is none)" if self.table["effect"].hasnans else "Effect"
         height = -self.table["log_pvalue"].to_numpy() / np.log(10)
         top = 1.05 * height[np.isfinite(height)].max(initial=1)
         height = np.minimum(height, top)
@@ -229,7 +231,7 @@ class VolcanoDisplay(Display):
         ax.autoscale_view()
         names = self.table.index[named]
         self.labels_ = _write_names(ax, names, effect[named], height[named], levels)
-        ax.set(xlabel="Effect", ylabel=r"$-\log_{10} p$")
+        ax.set(xlabel=across, ylabel=r"$-\log_{10} p$")
         ax.legend(loc="upper left")
 
 

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import validate_data
 
 from skgof._base.checks import warn
 from skgof._base.types import Array
+from skgof._estimators.score_functions import by_name
+from skgof._scores.catalog import SCORES
 from skgof._study.containers import is_anndata
 from skgof._study.matrix import Table, column_names, read_table
 from skgof._study.variables import is_default_index
@@ -19,7 +22,15 @@ def read_features(
     """Read X, and record its columns or check them against those recorded."""
     table = read_table(X, nan_policy, allow_dask)
     check_columns(estimator, X if table.columns.named else table.X, reset)
+    if reset and isinstance(estimator, SelectorMixin):
+        estimator._keeps_frames_ = table.frame is not None
     return table
+
+
+def takes_gaps(estimator: Any) -> bool:
+    """Whether NaN in X is omitted, or is a value to the estimator's score."""
+    named = SCORES.get(str(by_name(estimator.score_func)))
+    return bool(estimator.nan_policy == "omit" or (named is not None and named.smooth))
 
 
 def check_columns(estimator: Any, X: Any, reset: bool) -> None:

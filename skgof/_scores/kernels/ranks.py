@@ -4,7 +4,7 @@ Sorting numbers is several times quicker than finding their order. So each entry
 leading bits of its value, and its place are packed into one number, from the highest bits down.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,18 +20,18 @@ _EXACT_IN_SINGLE = 2**22
 _BYTES_PER_ENTRY = 40
 
 
-def mid_ranks(X: Matrix, columns: Columns) -> Matrix:
-    """Rank each column; NaN stays NaN.
+def mid_ranks(X: Matrix, columns: Columns, order: Literal["C", "F"] = "C") -> Matrix:
+    """Rank each column; NaN stays NaN. Dense ranks are stored in this `order`.
 
     Sparse input keeps its format and shares its indices: the ranks are counted from zero's.
     """
     columns.check_all(X)
     precision = np.float32 if X.shape[0] < _EXACT_IN_SINGLE else np.float64
-    return _sparse_ranks(X, precision) if sparse.issparse(X) else _dense_ranks(X, precision)
+    return _sparse_ranks(X, precision) if sparse.issparse(X) else _dense_ranks(X, precision, order)
 
 
-def _dense_ranks(X: Array, precision: type) -> Array:
-    ranks: Array = np.empty(X.shape, precision)
+def _dense_ranks(X: Array, precision: type, order: Literal["C", "F"]) -> Array:
+    ranks: Array = np.empty(X.shape, precision, order)
     n, width = len(X), how_many(TILE, len(X))
     for part in strips(X.shape):
         by_column = np.ascontiguousarray(X[:, part].T)

@@ -20,10 +20,11 @@ from skgof._study.design import Design
 
 #: A quantity is cut into this many steps where a remedy needs classes.
 _STEPS = 3
+_DRAWS = 99
 
 
 def association_pvalue(
-    values: Array, probes: Callable[[Orders], Array], shuffles: Shuffles, n_draws: int = 99
+    values: Array, probes: Callable[[Orders], Array], shuffles: Shuffles
 ) -> float:
     """Test the rows of `values` against probes of the shape (orders, probes, samples).
 
@@ -46,7 +47,7 @@ def association_pvalue(
     n_probes = probes(shuffles.identity()).shape[1]
     task = Task(how_many(SLAB // 4, n_probes * max(left.shape)), SLAB)
     measured = np.vstack(
-        Draws(shuffles, Permutations(n_draws, random_state=0)).after_observed(measure, task)
+        Draws(shuffles, Permutations(_DRAWS, random_state=0)).after_observed(measure, task)
     )
     return pvalue_among(smallest_pvalue(measured.round(12)))
 

@@ -7,6 +7,7 @@ from skgof._base.arrays import divide
 from skgof._base.checks import warn
 from skgof._base.memory import TILE, how_many
 from skgof._base.types import Array, Matrix
+from skgof._screening.alike.dependence import warn_of_dependent_rows
 from skgof._screening.alike.sample import sample_columns, some_columns
 from skgof._screening.scoring.on_dask import gathered
 from skgof._screening.scoring.scored import Scored
@@ -80,6 +81,7 @@ def warn_of_few_permutations(scored: Scored, alpha: float, subject: str = "The d
 
 def warn_of_data(studies: list[Scored], X: Matrix) -> None:
     """Warn, once, of what in X would mislead the permutations of any of its `studies`."""
+    warn_of_dependent_rows(studies, X)
     if any(_follows_depth(scored, X) for scored in studies):
         warn(
             "X holds counts whose row totals go with y, and most effects merely follow them, as "
@@ -93,6 +95,8 @@ def _follows_depth(scored: Scored, X: Matrix) -> bool:
     design, tests = scored.design, scored.features
     tested = np.flatnonzero(tests.tested)
     if design.target.kind == "opaque" or len(tested) < _FEWEST_FEATURES:
+        return False
+    if len(scored.columns.categories):  # their codes are no counts
         return False
     seem_real = tests.log_p[tested] < np.log(0.05)
     if seem_real.mean() < _MIN_SEEMING_REAL or not _holds_counts(X):

@@ -58,7 +58,7 @@ def with_like_gaps(scored: Scored, rng: np.random.Generator, filled: bool) -> Re
     `filled` says that the gaps will be filled, as they are for decorrelation.
     """
     design = scored.design
-    gappy = np.flatnonzero(has_gaps(scored))
+    gappy = np.setdiff1d(np.flatnonzero(has_gaps(scored)), scored.columns.categories)
     if not len(gappy):
         return None
     present = ~np.isnan(some_columns(scored.X, scored.features.log_p, gappy))

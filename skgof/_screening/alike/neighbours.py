@@ -2,13 +2,12 @@
 
 Permuting what a linear model leaves of the target takes that remainder, or else the features,
 to have one law at all values of the covariates. Where neither has, rows are permuted only among
-neighbours, which the covariates give a like target, and the adjustment may bend.
+neighbours, which the covariates give a like target.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
 from skgof._base.types import Array
 from skgof._inference.permutation.orders import Shuffles
@@ -19,14 +18,13 @@ from skgof._screening.alike.strata import means_of, members_of
 from skgof._screening.scoring.entry import rescored
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.arithmetic.splines import places
 from skgof._study.design import Design
 from skgof._study.variables import encode
 
 #: A remedy needs both the target and the features to follow the covariates. The target gives one
 #: weak test and the features many, so those are judged more strictly; and one must be clear.
 _TARGET_LEVEL, _FEATURE_LEVEL, _BOTH_LEVEL = 0.2, 0.06, 0.002
-#: Each of a link's three statistics has one best draw, so a certain link may come third.
-_MORE_DRAWS, _BEYOND_DOUBT = 999, 0.003
 #: A remainder below this share of their mean says no more about the spread than one at it.
 _NEAR_ZERO = 0.1
 #: Curves are fitted only if each has this many rows.
@@ -43,7 +41,8 @@ def among_neighbours(scored: Scored, whitened: bool) -> Remedy | None:
     `whitened` features are tested against residuals, as for other targets.
     """
     design = scored.design
-    if design.target.kind == "survival" and not whitened:
+    by_residuals = whitened or scored.score.smooth or len(scored.columns.categories)
+    if design.target.kind == "survival" and not by_residuals:
         return None
     if design.exactly_adjusted or not scored.tests.tested.any():
         return None
@@ -61,8 +60,7 @@ def among_neighbours(scored: Scored, whitened: bool) -> Remedy | None:
     slopes = sample.values @ np.linalg.pinv(design.effect - design.effect @ curves.T @ curves, 1e-6)
     sample = sample._replace(values=sample.values - slopes @ design.effect)
     level = min(_FEATURE_LEVEL, _BOTH_LEVEL / of_target * (1 + 1e-9))
-    spreads_follow = _link(squared_deviations(sample), probes, design) <= level
-    if not spreads_follow and not _means_bend(sample.values, curves, design):
+    if _link(squared_deviations(sample), probes, design) > level:
         return None
     mended = _with_one_spread(_stratified(design, probes, curves), straight)
     action = "Rows were shuffled only among those with like covariates"
@@ -82,16 +80,16 @@ def _target_rows(design: Design) -> Array:
 
 
 def _curves(design: Design) -> Array:
-    """Return orthonormal rows for a bend in each numeric covariate, and in their joint effect."""
+    """Return orthonormal rows for the simple shapes by which a spread may follow the covariates."""
     target = _target_rows(design)[-1]
-    numeric = [row for row in design.slopes if len(np.unique(row)) > 2]
+    numeric = design.numeric_covariates
     if len(design.slopes) > 1 and numeric:
         numeric.append((target - design.nuisance.remove(target)).round(12))
-    places = [2 * (stats.rankdata(row) - 0.5) / design.n - 1 for row in numeric]
+    centred = [2 * places(row) - 1 for row in numeric]
     curves = np.empty((0, design.n))
     for power in 2, 1, 3:
-        if (len(curves) + len(places) + len(design.slopes)) * _ROWS_PER_CURVE <= design.n:
-            curves = np.vstack([curves, *(row**power for row in places)])
+        if (len(curves) + len(centred) + len(design.slopes)) * _ROWS_PER_CURVE <= design.n:
+            curves = np.vstack([curves, *(row**power for row in centred)])
     return design.nuisance.complement(curves)
 
 
@@ -110,19 +108,10 @@ def _distances(design: Design) -> Array:
     return np.linalg.norm(design.effect, axis=0)
 
 
-def _means_bend(values: Array, curves: Array, design: Design) -> bool:
-    """Whether the features follow the curves beyond doubt; a shared factor may do so by chance."""
-    if _link(values, curves, design) > _FEATURE_LEVEL:
-        return False
-    return _link(values, curves, design, _MORE_DRAWS) <= _BEYOND_DOUBT
-
-
-def _link(values: Array, probes: Array, design: Design, n_draws: int = 99) -> float:
+def _link(values: Array, probes: Array, design: Design) -> float:
     """Return the p-value of a link between the rows of `values` and the covariates' `probes`."""
-    if not len(probes):
-        return 1.0
     shuffles = Shuffles(design.shuffles.strata)
-    return association_pvalue(values, lambda orders: orders.apply(probes), shuffles, n_draws)
+    return association_pvalue(values, lambda orders: orders.apply(probes), shuffles)
 
 
 def _stratified(design: Design, probes: Array, curves: Array) -> Design:
@@ -138,8 +127,7 @@ def _stratified(design: Design, probes: Array, curves: Array) -> Design:
         return narrowed
     rows = np.vstack([design.nuisance.rows, curves])
     adjusted = replace(narrowed, nuisance=Nuisance.spanning([strata, design.nuisance.levels], rows))
-    leaves_a_test = len(adjusted.effect) > 0 and adjusted.df_residual > 0
-    return adjusted if leaves_a_test else narrowed
+    return adjusted if adjusted.leaves_a_test else narrowed
 
 
 def _with_one_spread(design: Design, covariates: Array) -> Design:

@@ -53,6 +53,8 @@ def plan_pools(scored: Scored) -> Plan | None:
     plain_rows = design.cells is None and scored.blocks is None and design.exactly_adjusted
     if design.n < FEWEST_ROWS or design.target.kind != "classes" or not plain_rows:
         return None
+    if len(scored.columns.categories):
+        return None
     n_strata = design.shuffles.strata.max() + 1
     if not scored.score.pools or n_strata * _WORTH_POOLING * _MOST_PER_ROW > design.n:
         return None

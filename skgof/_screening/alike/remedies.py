@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from skgof._base.checks import warn
 from skgof._inference.permutation.driver import Permutations
+from skgof._screening.alike.bends import with_curves
 from skgof._screening.alike.cautions import warn_of_data, warn_of_few_permutations
 from skgof._screening.alike.group_sizes import with_even_steps, with_like_sizes
 from skgof._screening.alike.missing import with_like_gaps
@@ -56,7 +57,7 @@ def permutable(
     (result,) = each_permutable([scored], permutations, whitened)
     warn_of_few_permutations(result.scored, alpha)
     if result.large_loss is not None:
-        labels = scored.design.target.variable.encoding.distinct.tolist()
+        labels = scored.design.target.variable.label_list
         warn(result.large_loss.caution([f"class {label!r}" for label in labels]))
     return result
 
@@ -85,6 +86,7 @@ def each_permutable(
                 with_even_steps,
                 partial(with_like_gaps, rng=rng, filled=whitened),
                 with_like_spreads,
+                with_curves,
                 partial(among_neighbours, whitened=whitened),
             )
 

@@ -44,6 +44,21 @@ def whitened_tests(r2: Array, factor: Array, design: Design, tested: Array) -> F
     return f_tests(odds, np.array(len(design.effect)), np.array(design.df_residual), tested)
 
 
+def beside_own(whitened: FeatureTests, scored: Scored) -> FeatureTests:
+    """Keep the evidence that whitening cannot see, as it is a matter of straight lines.
+
+    A category keeps its own test. A curve gets the better of its two, at twice the p-value.
+    """
+    own, categories = scored.tests, scored.columns.categories
+    if scored.score.counts_values:
+        return own
+    if scored.score.smooth:
+        log_p = np.minimum(np.minimum(whitened.log_p, own.log_p) + np.log(2), 0)
+        whitened = FeatureTests(whitened.statistic, log_p, whitened.tested)
+    whitened.put(categories, own.take(categories))
+    return whitened
+
+
 class Decorrelated(Scored):
     """Tests the correlation of each whitened feature with the whitened target.
 
@@ -63,7 +78,9 @@ class Decorrelated(Scored):
         before = (Z.products(self.design.effect) ** 2).sum(axis=0)
         least_ratio = self.whitening.ratios.min(initial=1)
         factor = restoring_factor(-keys[varies], before[varies], least_ratio, self._scale)
-        self.tests = whitened_tests(-keys, factor, self.design, scored.tests.tested)
+        self.tests = beside_own(
+            whitened_tests(-keys, factor, self.design, scored.tests.tested), scored
+        )
 
     def _whitened(self, effects: Array) -> Array:
         """Return rows whose products with a feature are those of the whitened pair."""

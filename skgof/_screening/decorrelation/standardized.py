@@ -21,6 +21,7 @@ from skgof._scores.kernels.regression import adjusted_partition
 from skgof._scores.score import Score
 from skgof._screening.decorrelation.clipping import clip_columns
 from skgof._screening.decorrelation.repair import repaired
+from skgof._screening.scoring.entry import as_quantities
 from skgof._screening.scoring.on_dask import panels_of
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.columns import Columns, strips
@@ -163,15 +164,17 @@ def require_quantities(scored: Scored, option: str) -> None:
             f"{option} weighs single features, and cannot be combined with feature_groups. "
             "Leave one of them out."
         )
-    if not scored.score.linear:
+    if not (scored.score.linear or scored.score.smooth or len(scored.columns.categories)):
         raise ValueError(
             f"{option} needs a score that sees features as quantities, which "
-            f"score_func={scored.score.name!r} does not declare. Use 'auto' or 'rank'."
+            f"score_func={scored.score.name!r} does not declare. Use 'auto', 'rank' or "
+            "'nonlinear'."
         )
 
 
 def standardize(scored: Scored) -> Standardized:
-    """Return the features as the score saw them."""
+    """Return the features as a linear score sees them; see `as_quantities`."""
+    scored = as_quantities(scored)
     if scored.lazy:
         panels, design = panels_of(scored.X), scored.design
         # Dask's own record of the chunks' type is often a guess.

@@ -43,8 +43,8 @@ def _of_quantity(label: Any, variable: Variable) -> _Contrast:
 
 def _of_classes(variable: Variable) -> list[_Contrast]:
     """Compare each class with the rest, or the second of two with the first."""
-    classes, codes = variable.encoding
-    each = [_Contrast(*pair) for pair in zip(classes.tolist(), indicators(codes), strict=True)]
+    rows = indicators(variable.encoding.codes)
+    each = [_Contrast(*pair) for pair in zip(variable.label_list, rows, strict=True)]
     return each[1:] if len(each) == 2 else each
 
 
@@ -65,8 +65,21 @@ def _of_outputs(y: Any, score: Score) -> list[_Contrast]:
 def effect_columns(scored: Scored) -> dict[str, Any]:
     """Return the column ``effect``, and ``effect_of``, which names its class or output.
 
-    A target that only a callable score models has neither.
+    A target that only a callable score models has neither. A category has no slope, nor has a
+    curve, and so theirs are empty.
     """
+    empty = np.full(scored.tests.width, scored.score.smooth)
+    empty[scored.columns.categories] = True
+    if empty.all():
+        return {"effect": np.full(len(empty), np.nan)}
+    columns = _linear_effects(scored)
+    if not empty.any():
+        return columns
+    blanks = {"effect": np.nan, "effect_of": None}
+    return {name: np.where(empty, blanks[name], values) for name, values in columns.items()}
+
+
+def _linear_effects(scored: Scored) -> dict[str, Any]:
     target, tested = scored.design.target, scored.tests.tested
     if isinstance(scored.summary, CoxSummary):
         return {"effect": scored.summary.effect}

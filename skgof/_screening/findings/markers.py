@@ -51,8 +51,8 @@ def findings_per_class(
 ) -> Findings:
     """Return the findings for each class against the rest, each with its own guarantee."""
     _check_per_class(study.target, score, study.X.shape[1])
-    classes, codes = study.target.variable.encoding
-    labels, names = classes.tolist(), study.columns.index()
+    codes = study.target.variable.encoding.codes
+    labels, names = study.target.variable.label_list, study.columns.index()
     marked = _score_classes(study, score, _designs(study, score))
     warn_of_data([each.scored for each in marked.values()], study.X)
     with permutations.running(len(marked) * count_in_all(permutations.count)) as running:
@@ -61,10 +61,12 @@ def findings_per_class(
     each = [found.get(code) or _untested(like, label) for code, label in enumerate(labels)]
     rows = pd.concat([findings.table for findings in each], ignore_index=True)
     signs = [marked[k].as_tested if k in marked else np.zeros(len(names)) for k in range(len(each))]
-    directions = np.sign(np.concatenate(signs)).astype(int) + 1
+    directions = np.nan_to_num(np.sign(np.concatenate(signs)) + 1, nan=-1).astype(int)
     rows["direction"] = pd.Categorical.from_codes(directions, ["down", "none", "up"])
     shares = nonzero_shares(study.X, codes)
-    rows["nonzero_in"], rows["nonzero_out"] = shares.inside.ravel(), shares.outside.ravel()
+    for name, share in ("nonzero_in", shares.inside), ("nonzero_out", shares.outside):
+        share[:, study.columns.categories] = np.nan
+        rows[name] = share.ravel()
     rows["qvalue_perm"] = rows.pop("qvalue_perm")  # released columns keep their places
     rows.index = pd.MultiIndex.from_product([labels, names], names=["class", "feature"])
     return Findings(rows, alpha, labels, names, tuple(findings._bounds[0] for findings in each))
@@ -95,6 +97,7 @@ def _score_classes(study: Study, score: Score, designs: dict[int, Design]) -> di
     """Score every class, with all that they can share done once."""
     n_classes, design = len(study.target.variable.encoding.distinct), next(iter(designs.values()))
     same_rows = all(each.cells is None for each in designs.values())
+    same_rows &= not len(study.columns.categories)
     if same_rows and sums_serve(score, design, n_classes, study.X.shape[1]):
         tested = means = compare_with_rest(study, study.X, score, designs)
         if score.prepare is not None:

@@ -44,7 +44,8 @@ def _go_up(table: pd.DataFrame) -> Array:
             "findings.table has lost its column direction, which top() needs for markers. Edit "
             "a copy of the table instead."
         )
-    return np.asarray(table["direction"] == "up")
+    # A category or a curve has no direction, and marks its class all the same.
+    return np.asarray((table["direction"] == "up") | table["direction"].isna())
 
 
 def as_html(sentences: list[str], rows: pd.DataFrame | None) -> str:

@@ -1,10 +1,13 @@
 """From a user's arguments to a scored study."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from skgof._base.types import Array, Matrix
+from skgof._scores.rank import RANK
 from skgof._scores.score import Score
+from skgof._screening.scoring.mixed import ScoredMixed
 from skgof._screening.scoring.on_dask import ScoredOnDask, gathered, map_panels
 from skgof._screening.scoring.scored import Scored, ScoredBlocks, ScoredInMemory
 from skgof._study.arithmetic.columns import Columns
@@ -28,14 +31,23 @@ def read_and_score(
     feature_groups: Any = None,
 ) -> Scored:
     """Read the study that a user's arguments describe, and score it."""
-    study = read_for_score(table, y, score, covariates, groups)
+    study = read_for_score(for_blocks(table, feature_groups), y, score, covariates, groups)
     return score_study(study, score, read_blocks(feature_groups, table.columns))
+
+
+def for_blocks(table: Table, feature_groups: Any) -> Table:
+    """Return the table without categories, if its columns are to be tested in blocks."""
+    if feature_groups is None:
+        return table
+    way_out = "Leave feature_groups out, as a category is one feature already"
+    return replace(table, columns=table.columns.without_categories("feature_groups", way_out))
 
 
 def read_for_score(
     table: Table, y: Any, score: Score, covariates: Any, groups: Any, expected: Kind | None = None
 ) -> Study:
     """Read the study alone; see `read_target` for `expected`."""
+    table = replace(table, columns=score.admit(table.columns))
     study = read_study(table, y, score.targets, covariates, groups, expected)
     warn_of_sites(study, _TOO_FEW_SUBJECTS, _MANY_ROWS, "pass them as covariates instead")
     return study
@@ -50,6 +62,8 @@ def score_design(
     score: Score, X: Matrix, design: Design, columns: Columns, blocks: FeatureBlocks | None = None
 ) -> Scored:
     """Do the same for a design that is built already."""
+    if len(columns.categories):
+        return ScoredMixed(score, X, design, columns)
     if not is_dask(X):
         if blocks is None:
             return ScoredInMemory(score, X, design, columns)
@@ -67,7 +81,15 @@ def rescored(scored: Scored, X: Matrix, design: Design) -> Scored:
 def in_memory_columns(scored: Scored, used: Array) -> Scored:
     """Score some of the columns again, in memory wherever X is."""
     X = gathered(scored.X, used)
-    return ScoredInMemory(scored.score, X, scored.design, scored.columns.take(used))
+    return score_design(scored.score, X, scored.design, scored.columns.take(used))
+
+
+def as_quantities(scored: Scored) -> Scored:
+    """Return the study as a linear score sees it: without categories, and curves by their trend."""
+    if scored.score.linear:
+        return scored.quantities() if isinstance(scored, ScoredMixed) else scored
+    columns = replace(scored.columns, nan_policy="omit")
+    return as_quantities(score_design(RANK, scored.X, scored.design, columns))
 
 
 def prepared(X: Matrix, score: Score, columns: Columns) -> Matrix:

@@ -100,16 +100,24 @@ def sum_over_chunks(X: Matrix, function: Callable[[Matrix, Array], Array], codes
     return np.concatenate(strips, axis=-1)
 
 
-def gathered(X: Matrix, columns: Array) -> Matrix:
-    """Return a few columns of a matrix in memory, wherever it is. They must be in rising order."""
+def gathered(X: Matrix, columns: Array, rows: Array | None = None) -> Matrix:
+    """Return a few columns of a matrix in memory, wherever it is; by default with all rows.
+
+    Both must be in rising order.
+    """
     if not is_dask(X):
-        return X[:, columns]
+        return _picked(X, rows, columns)
     # Older releases of Dask can neither pick from sparse chunks nor join the picks.
-    spans, pick = _spans(X.chunks[1]), _dask().delayed(_picked)
-    own = [columns[(columns >= span.start) & (columns < span.stop)] - span.start for span in spans]
+    pick, chunks = _dask().delayed(_picked), X.to_delayed()
+    by_rows = [None if rows is None else _within(rows, span) for span in _spans(X.chunks[0])]
+    by_columns = [_within(columns, span) for span in _spans(X.chunks[1])]
     picks = [
-        [pick(chunk, wanted) for chunk, wanted in zip(row, own, strict=True) if len(wanted)]
-        for row in X.to_delayed()
+        [
+            pick(chunk, own, wanted)
+            for chunk, wanted in zip(row, by_columns, strict=True)
+            if len(wanted)
+        ]
+        for row, own in zip(chunks, by_rows, strict=True)
     ]
     grid = list(_dask().compute(*picks))
     if not sparse.issparse(grid[0][0]):
@@ -117,8 +125,15 @@ def gathered(X: Matrix, columns: Array) -> Matrix:
     return read_chunk(sparse.vstack([sparse.hstack(row) for row in grid]))
 
 
-def _picked(chunk: Any, columns: Array) -> Matrix:
-    return read_chunk(chunk)[:, columns]
+def _within(positions: Array, span: slice) -> Array:
+    return positions[(positions >= span.start) & (positions < span.stop)] - span.start
+
+
+def _picked(chunk: Any, rows: Array | None, columns: Array) -> Matrix:
+    X = read_chunk(chunk)
+    if rows is None:
+        return X[:, columns]
+    return X[rows][:, columns] if sparse.issparse(X) else X[np.ix_(rows, columns)]
 
 
 def computed_chunks(X: Matrix) -> Iterator[tuple[slice, slice, Matrix]]:

@@ -12,6 +12,7 @@ from skgof._scores.kernels.summaries import FeatureTests, repeated
 from skgof._scores.score import Score
 from skgof._screening.scoring.on_dask import merged_moments
 from skgof._screening.scoring.scored import Scored
+from skgof._study.arithmetic.columns import ColumnKind
 from skgof._study.arithmetic.units import Units
 from skgof._study.containers import is_dask
 from skgof._study.matrix import Table
@@ -46,7 +47,7 @@ class Stream:
         """Return the stream that continues a fit, if its score and design allow one."""
         score, design = scored.score, scored.design
         plain = design.one_way and design.cells is None and scored.blocks is None
-        if not (score.streams and plain):
+        if not (score.streams and plain) or len(scored.columns.of_kind(ColumnKind.CODES)):
             return None
         if design.target.kind == "numeric":
             return cls(score, "numeric", design.n, frame=design.units, by_line=scored.summary)
@@ -55,6 +56,7 @@ class Stream:
 
     def add(self, table: Table, y: Variable) -> "Stream":
         """Return the stream with one more batch."""
+        table = replace(table, columns=table.columns.without_categories("partial_fit", "Use fit"))
         reading = self._first_reading(y) if self.reading == "unread" else self.reading
         new = Stream(self.score, reading, self.n + len(y.values))
         if reading != "classes":

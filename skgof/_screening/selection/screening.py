@@ -13,8 +13,11 @@ from skgof._inference.pvalues.ranking import Order, Places, Ranking, exactly
 from skgof._inference.selection import Rule
 from skgof._scores.kernels.summaries import FeatureTests, rank_log_pvalues
 from skgof._screening.decorrelation.decorrelated import decorrelated
+from skgof._screening.decorrelation.standardized import require_quantities
 from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.conditional.forward import conditional_path
+from skgof._screening.selection.conditional.kernel.search import kernel_path
+from skgof._screening.selection.conditional.levels import with_level_scores
 from skgof._screening.selection.conditional.panel import panel_path
 from skgof._screening.selection.conditional.path import Path
 from skgof._screening.selection.request import Request
@@ -198,7 +201,9 @@ class Screening:
         return pd.DataFrame(columns, index=pd.Index(ranks, name="rank"))
 
 
-def rank_features(scored: Scored, ranking: str, request: Request, longest: int = 0) -> Screening:
+def rank_features(
+    scored: Scored, ranking: str, request: Request, longest: int = 0, verbose: int = 0
+) -> Screening:
     """Order the features in one of the `RANKINGS`; see `conditional_path` for `longest`."""
     screening = replace(Screening.of(scored), included=request.included)
     if check_choice("ranking", ranking, RANKINGS) == "decorrelated":
@@ -207,6 +212,10 @@ def rank_features(scored: Scored, ranking: str, request: Request, longest: int =
     if ranking == "marginal":
         return screening
     first = request.included[np.argsort(scored.features.log_p[request.included], kind="stable")]
+    require_quantities(scored, "ranking='conditional'")
+    if not scored.score.linear:
+        return replace(screening, path=kernel_path(scored, request, first, longest, verbose))
+    scored = with_level_scores(scored)
     if request.k is None:
         return replace(screening, path=conditional_path(scored, request.rule, first, longest))
     return replace(screening, path=panel_path(scored, request.k, first))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from skgof._scores.custom import tests_without_labels
+from skgof._scores.custom import custom_score, tests_without_labels
 from skgof._screening.selection.screening import Screening
 from skgof._study.matrix import Table, is_dask
 
@@ -24,4 +24,5 @@ def screen_without_labels(
             "A callable score_func cannot be applied to a Dask array chunk by chunk. Pass "
             "X.compute()."
         )
-    return Screening(tests_without_labels(function, table.X, table.columns))
+    columns = custom_score(function).admit(table.columns)
+    return Screening(tests_without_labels(function, table.X, columns))

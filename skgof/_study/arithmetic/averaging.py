@@ -122,3 +122,11 @@ def _sparse_means(gapped: Gapped, indices: Array, member: sparse.csr_array) -> s
         empty.data = np.where(absent.data == sizes[absent.indices], np.nan, 0)
     means.data = _snap(means.data / count / unit) * unit
     return means + empty
+
+
+def averaging(cells: Array) -> sparse.csr_array:
+    """Return the matrix whose product with a column is its mean in each cell; -1 is in none."""
+    members = membership(cells, int(cells.max()) + 1)
+    sizes = np.diff(members.indptr)
+    members.data /= np.repeat(sizes, sizes)
+    return members

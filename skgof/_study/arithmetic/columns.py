@@ -1,13 +1,15 @@
 """The columns of X: their names, and reading some of them carefully, in dense tiles."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skgof._base.checks import warn
 from skgof._base.memory import TILE
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.stored import may_hold_nan
@@ -22,19 +24,65 @@ def feature_index(names: Any, count: int) -> pd.Index:
     return pd.Index(labels, name="feature", tupleize_cols=False)
 
 
+class ColumnKind(IntEnum):
+    """What the numbers in a column of X stand for. From `NUMBERED` on, they are categories."""
+
+    NUMBERS = 0
+    DATES = 1
+    #: An unordered categorical of numbers, which X holds as they are.
+    NUMBERED = 2
+    #: Any other category.
+    CODES = 3
+    #: Text that differs in nearly every row. X holds a constant.
+    IDENTIFIER = 4
+
+
 @dataclass(frozen=True)
 class Columns:
-    """What to call the columns in an error, and whether NaN is one."""
+    """What to call the columns in an error, what they hold, and what NaN means in them."""
 
     names: Sequence[Any]
+    #: "raise", "omit", or "keep" for a score to which a gap is a value.
     nan_policy: str
+    #: The `ColumnKind` of each; None if all hold numbers.
+    kinds: Array | None = None
 
     def __getitem__(self, part: slice) -> "Columns":
-        return Columns(self.names[part], self.nan_policy)
+        kinds = None if self.kinds is None else self.kinds[part]
+        return Columns(self.names[part], self.nan_policy, kinds)
 
     def take(self, indices: Array) -> "Columns":
         """Return some of the columns, under the names that they have here."""
-        return Columns([self.names[k] for k in indices], self.nan_policy)
+        kinds = None if self.kinds is None else self.kinds[indices]
+        return Columns([self.names[k] for k in indices], self.nan_policy, kinds)
+
+    def of_kind(self, *wanted: ColumnKind) -> Array:
+        """Return the positions of the columns of these kinds."""
+        return np.flatnonzero([] if self.kinds is None else np.isin(self.kinds, wanted))
+
+    @property
+    def categories(self) -> Array:
+        """The positions of the categories."""
+        return self.of_kind(ColumnKind.NUMBERED, ColumnKind.CODES, ColumnKind.IDENTIFIER)
+
+    def as_numbers(self) -> "Columns":
+        """Return the columns with none marked as a category."""
+        return replace(self, kinds=None)
+
+    def without_categories(self, reader: str, way_out: str) -> "Columns":
+        """Return the columns for a `reader` of quantities, which takes numbered levels as such."""
+        for index in self.of_kind(ColumnKind.CODES, ColumnKind.IDENTIFIER)[:1]:
+            raise ValueError(
+                f"{self.label(index)} is not numeric but a category, which {reader} cannot take. "
+                f"{way_out}; or drop the column, or encode it."
+            )
+        for index in self.of_kind(ColumnKind.NUMBERED)[:1]:
+            warn(
+                f"{self.label(index)} is an unordered categorical, but {reader} cannot take "
+                f"categories, and reads its numbers as a quantity. {way_out}. If it is a "
+                "quantity, convert it with astype(float)."
+            )
+        return self.as_numbers()
 
     @property
     def named(self) -> bool:
@@ -70,7 +118,7 @@ class Columns:
         """Check every column, at the cost of one sum."""
         if X.dtype.kind != "f" or (sparse.issparse(X) and not may_hold_nan(X.data)):
             return
-        if sparse.issparse(X) and self.nan_policy == "omit" and not np.isinf(X.data).any():
+        if sparse.issparse(X) and self.nan_policy != "raise" and not np.isinf(X.data).any():
             return
         with np.errstate(all="ignore"):
             suspect = np.flatnonzero(~np.isfinite(np.asarray(X.sum(axis=0)).ravel()))

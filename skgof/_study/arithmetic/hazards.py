@@ -149,6 +149,10 @@ def fit_risks(sets: RiskSets, covariates: Array, present: Array) -> Array:
     return risks(best, present)
 
 
+class EventsDeterminedError(ValueError):
+    """The null model explains the events fully."""
+
+
 @dataclass(frozen=True)
 class Hazards:
     """The null model, fitted on all rows."""
@@ -174,7 +178,7 @@ class Hazards:
         hazards = cls(sets, covariates, risk[:, 0], gone[:, 0], sets.sums(risk, gone)[:, 0])
         diverged = risk.min() < 2 * np.exp(-_WIDEST_LOG_RISK)
         if diverged or np.abs(hazards.residuals).max() < 1e-6:
-            raise ValueError(
+            raise EventsDeterminedError(
                 "y leaves nothing to test: its events are fully determined by covariates, or none "
                 "has a survivor of its stratum to be compared with. Drop the covariate that "
                 "coincides with y, merge strata, or add samples."

@@ -15,7 +15,6 @@ from skgof._inference.selection import Cut, Rule
 from skgof._screening.decorrelation.decorrelated import decorrelated
 from skgof._screening.decorrelation.standardized import (
     Standardized,
-    require_quantities,
     standardize_for_many_products,
 )
 from skgof._screening.decorrelation.whitening import whitening
@@ -238,7 +237,6 @@ def check_conditional(scored: Scored) -> None:
             "ranking='conditional' reads X once for each feature, so it needs X in memory. "
             "Screen with ranking='decorrelated' first, or pass X.compute()."
         )
-    require_quantities(scored, "ranking='conditional'")
 
 
 def conditional_path(scored: Scored, rule: Rule, included: Array, longest: int = 0) -> Path:

@@ -134,4 +134,4 @@ def _with_classes(path: Path, scored: Scored, chosen: list[int], coef: Array) ->
     serves = np.full(len(path.places), -1, np.int32)
     serves[chosen] = (coef if len(coef) == 2 else np.abs(coef)).argmax(axis=0)
     serves[~scored.tests.tested] = -1
-    return replace(path, classes=target.variable.encoding.distinct, serves=serves)
+    return replace(path, classes=target.variable.labels, serves=serves)

@@ -40,7 +40,8 @@ class Path:
         """Return the columns that the path adds to a table with a row per feature."""
         if self.classes is None:
             return {"gain": self.gains}
-        labels = pd.Index(self.classes.tolist(), tupleize_cols=False)
+        are_dates = self.classes.dtype.kind in "mM"
+        labels = pd.Index(self.classes if are_dates else self.classes.tolist(), tupleize_cols=False)
         return {"gain": self.gains, "class": pd.Categorical.from_codes(self.serves, labels)}
 
 

@@ -1,0 +1,100 @@
+"""Covariates whose effect is no straight line.
+
+Where both the features and the target follow a curve in the covariates, a slope leaves them
+linked. The features show which curves there are, as they are many. The study is adjusted for
+those, unless the target ignores them.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from skgof._base.arrays import divide
+from skgof._base.types import Array
+from skgof._screening.alike.association import goes_with_target
+from skgof._screening.alike.remedy import Remedy
+from skgof._screening.alike.sample import sample_columns
+from skgof._screening.scoring.entry import rescored
+from skgof._screening.scoring.scored import Scored
+from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.curves import ladders, room_for_terms, with_terms
+from skgof._study.design import Design
+
+#: The features must follow some terms beyond doubt, as many sets of terms are tried.
+_FEATURE_LEVEL = 2e-4
+#: A link of the target to their curves that is weaker than this cannot make a test reject.
+_TARGET_LEVEL = 0.2
+#: So many features are looked at for having the best p-values, and so many for bending most.
+_MOST_SUSPECT = 16
+
+
+def with_curves(scored: Scored) -> Remedy | None:
+    """Return the study adjusted for the curves that it needs, or None if slopes will do."""
+    design = curved = scored.design
+    if not design.numeric_covariates or not scored.tests.tested.any():
+        return None
+    # Real features would follow whatever the target does, so that is taken out of all.
+    values = sample_columns(scored, n_best=_MOST_SUSPECT).values
+    features = _Features(values, design)
+    most_terms = design.nuisance.rank + room_for_terms(design)
+    for ladder in ladders(design):
+        for terms in reversed(features.followed(ladder, most_terms - curved.nuisance.rank)):
+            if (wider := with_terms(curved, terms)) is not curved:
+                curved, features = wider, _Features(values, wider)
+                break
+    if curved is design or not goes_with_target(
+        _bends(values, design, curved), design, _TARGET_LEVEL
+    ):
+        return None
+    count = curved.nuisance.rank - design.nuisance.rank
+    action = f"The covariates were adjusted for as curves, with {count} more term(s)"
+    return Remedy(rescored(scored, scored.X, curved), action)
+
+
+class _Features:
+    """What a design's nuisance and target leave of some features."""
+
+    def __init__(self, values: Array, design: Design) -> None:
+        self.model = Nuisance(
+            design.nuisance.levels,
+            np.vstack([design.nuisance.rows, design.nuisance.complement(design.effect)]),
+        )
+        left = self.model.remove(values)
+        self.left = divide(left, np.linalg.norm(left, axis=1, keepdims=True).round(6))
+        self.squares = self.left**2
+        gram = self.left @ self.left.T if len(left) < design.n else self.left.T @ self.left
+        count, by_chance = self.squares.sum(), 1 / max(design.df_residual, 1)
+        #: The features are worth as much as this many independent ones.
+        self.n_independent = count**2 / max((gram**2).sum() - count**2 * by_chance, count, 1)
+
+    def followed(self, ladder: Iterator[Array], room: int) -> list[Array]:
+        """Return all terms up to each rung that adds some which the features follow."""
+        model, found = self.model, []
+        so_far = np.empty((0, len(model.levels)))
+        for terms in ladder:
+            new = model.complement(terms)
+            model, so_far = (
+                Nuisance(model.levels, np.vstack([model.rows, new])),
+                np.vstack([so_far, terms]),
+            )
+            if model.rank - self.model.rank > room:
+                break
+            if len(new) and self._pvalue(new) <= _FEATURE_LEVEL:
+                found.append(so_far)
+        return found
+
+    def _pvalue(self, terms: Array) -> float:
+        """Test all features together, and the one that bends most; each by its own rows' spread."""
+        each = divide((self.left @ terms.T) ** 2, self.squares @ (terms**2).T).sum(axis=1)
+        df = len(terms) * self.n_independent
+        together = special.chdtrc(df, each.mean() * self.n_independent) if df else 1
+        return float(min(together, len(each) * special.chdtrc(len(terms), each.max())))
+
+
+def _bends(values: Array, straight: Design, curved: Design) -> Array:
+    """Return the curves of the features that bend most, given their slopes on the target."""
+    terms = curved.nuisance.rows[len(straight.nuisance.rows) :]
+    coefficients = values @ np.linalg.pinv(np.vstack([terms, straight.effect]), 1e-6)
+    bends = coefficients[:, : len(terms)]
+    return bends[np.argsort(-(bends**2).sum(axis=1), kind="stable")[:_MOST_SUSPECT]] @ terms
