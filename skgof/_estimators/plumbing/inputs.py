@@ -23,7 +23,9 @@ def read_features(
     table = read_table(X, nan_policy, allow_dask)
     check_columns(estimator, X if table.columns.named else table.X, reset)
     if reset and isinstance(estimator, SelectorMixin):
-        estimator._keeps_frames_ = table.frame is not None
+        vars(estimator).pop("_keeps_frames_", None)
+        if table.frame is not None:
+            estimator._keeps_frames_ = True
     return table
 
 

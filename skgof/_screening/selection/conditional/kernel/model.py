@@ -1,4 +1,4 @@
-"""A ridge regression on a kernel of the panel's ranks, judged by leaving out each row in turn.
+"""A ridge regression on a kernel of the panel's ranks, judged by generalized cross-validation.
 
 The distance between two rows is a sum over the panel's columns, so adding or dropping a column
 is one addition. The kernel sees interactions. Each column also has a few terms of its own, which
@@ -32,7 +32,7 @@ class Fit:
     members: tuple[int, ...]
     #: From each sample to each centre, added up over the members.
     distances: Array
-    #: Of each sample when it is left out, times the root of its weight.
+    #: Of each sample, times the root of its weight, and enlarged for the degrees of freedom used.
     residuals: Array
 
     @property

@@ -43,7 +43,7 @@ class Scanner:
             table.take(codes, out=trend)
 
     def _histograms(self, vectors: Array) -> Array:
-        """Add up the columns of `vectors` in each bin, into the shape (candidates, bins, vectors)."""
+        """Add up `vectors` in each bin, into the shape (candidates, bins, vectors)."""
         (p, n), parts = self.sample.codes.shape, []
         width = how_many(PIECE, n)
         for left in range(0, p, width):

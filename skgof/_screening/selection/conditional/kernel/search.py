@@ -23,7 +23,7 @@ from skgof._study.arithmetic.columns import Columns
 #: The model chooses at most this many columns. Others follow by their own p-values.
 MOST_STEPS = 60
 #: The centres of the kernel. A search for the size must see smaller gains, and so has more.
-_CENTRES, _CENTRES_FOR_SIZE = 96, 192
+_CENTRES, _CENTRES_FOR_SIZE = 64, 192
 #: So many candidates are tried for their own link to the residuals, and as many for interactions.
 _TRIED = 2
 #: The scans look at this many mixtures of the residuals, and directions of the kernel.
