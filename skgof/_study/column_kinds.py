@@ -108,7 +108,7 @@ def pooled_levels(values: Array) -> Array:
     codes = pd.factorize(values, use_na_sentinel=False)[0]
     sizes = np.bincount(codes)
     places = np.argsort(np.argsort(-sizes, kind="stable"))
-    n_frequent = min(np.count_nonzero(sizes >= FEWEST_ROWS_IN_A_LEVEL), MOST_LEVELS)
+    n_frequent = min(int(np.count_nonzero(sizes >= FEWEST_ROWS_IN_A_LEVEL)), MOST_LEVELS)
     if n_frequent < 2 and len(sizes) <= FEWEST_ROWS_IN_A_LEVEL:  # pooling might leave one level
         return places[codes]
     pool_is_rare = sizes[places >= n_frequent].sum() < FEWEST_ROWS_IN_A_LEVEL

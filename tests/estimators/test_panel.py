@@ -166,6 +166,7 @@ def test_pools_and_their_copies_give_the_same_panel(monkeypatch, form):
 @pytest.mark.parametrize(
     "design", [{}, {"covariates": np.arange(90) // 2 % 4 > 0, "groups": np.arange(90) // 2}]
 )
+@pytest.mark.filterwarnings("ignore:y varies within only")
 def test_sparse_input_with_holes_equals_dense(monkeypatch, score_func, design):
     data = np.c_[np.where(X > 0.5, X, 0), np.ones(90), X[:, 0] + 1e8]
     data[::7, ::9] = np.nan

@@ -49,6 +49,11 @@ def assert_as_released(found, release, name, but=()):
     for key, expected in RECORDS[release]["results"][name].items():
         if key.startswith(but):
             continue
+        if name == "test correlated" and key.startswith("/pvalue"):
+            # Its draws follow the eigenvectors of a repeated eigenvalue, which differ between
+            # processors in the release itself. The estimate is good to its standard error.
+            assert abs(found[key] - expected) < 4 * found["/pvalue_se"], key
+            continue
         if expected.dtype.kind == "f":
             assert_allclose(found[key], expected, rtol=rtol, atol=atol, err_msg=key)
         else:

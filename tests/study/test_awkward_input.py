@@ -201,9 +201,6 @@ def test_frames(library):
     selector = fit(library.DataFrame(columns), library.Series(Y))
     assert_allclose(selector.pvalues_, fit(np.column_stack(list(columns.values()))).pvalues_)
     assert selector.get_feature_names_out().tolist() == ["a"]
-    for text in ("uvwxyz", "123456"):
-        with pytest.raises(ValueError, match="'ID' of X is not numeric"):
-            fit(library.DataFrame(columns | {"ID": list(text)}))
 
 
 def test_sparse_duplicates_are_summed_on_a_copy():

@@ -9,6 +9,7 @@ from scipy import sparse, stats
 from benchmarks.designs import DESIGNS, N_REAL, WIDTH, Case, effects, skewed, survival
 from skgof import CsCsHMDetector, SparseSignalSelector, anova_scores, screen_features, screen_sets
 from skgof._scores.catalog import SCORES
+from skgof._screening.alike.bends import with_curves
 from skgof._screening.alike.neighbours import among_neighbours
 from skgof._screening.scoring.entry import read_and_score
 from skgof._study.matrix import read_table
@@ -159,7 +160,7 @@ def test_a_clear_curve_is_always_mended():
     for seed in range(30):
         X, y, options = draw("a curved covariate", seed)
         scored = read_and_score(read_table(X, "raise"), y, SCORES["auto"], **options)
-        assert among_neighbours(scored, whitened=True) is not None
+        assert with_curves(scored) is not None
 
 
 def test_for_survival_times_neighbours_only_narrow_the_shuffles():

@@ -122,7 +122,7 @@ class Scanner:
             part = slice(top, top + step)
             products[part, top:] = (trends[part] * residuals) @ trends[top:].T
         products = np.abs(np.triu(products, 1), out=products)
-        products[np.ix_(~available, ~available)] = 0
+        products[np.outer(~available, ~available)] = 0
         count = min(_CLOSE_PAIRS, products.size - 1)
         first, second = np.divmod(np.argpartition(-products, count, axis=None)[: count + 1], p)
         spreads = np.linalg.norm(trends[first] * trends[second] * residuals, axis=1)

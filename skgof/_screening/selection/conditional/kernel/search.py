@@ -34,6 +34,7 @@ _FEW_ROWS_PER_COLUMN = 3
 _PATIENCE = 8
 #: A column whose own p-value is below this, over the number of columns, is no noise.
 _REAL = 0.05
+#: A candidate is tried only if it has this share of the strongest evidence.
 _RIVAL = 0.5
 PRICE, BONUS, SIG = 1.0, 0.0, 1.0
 
@@ -57,7 +58,7 @@ class _Search:
         self.available = np.count_nonzero(self.scanner.shares, axis=1) > 1
         #: About the largest evidence that noise gives one of the columns.
         self.chance = 2 * np.log(n_tested + 1)
-        self._losses = {(): self.model.null.loss}
+        self._losses: dict[tuple[int, ...], float] = {(): self.model.null.loss}
         self._pair: tuple[int, ...] = ()
         self._next_pair_scan = 0
 
@@ -73,7 +74,7 @@ class _Search:
         """Add the candidate, or the pair, that lowers the loss most for each column."""
         residuals = leading_mixtures(fit.residuals, _DIRECTIONS) * self.model.roots
         singles, strongest = self._promising(fit, residuals)
-        moves = [(single,) for single in singles]
+        moves: list[tuple[int, ...]] = [(single,) for single in singles]
         pair = self._promising_pair(fit, residuals[:, 0])
         if pair and pair not in moves:
             moves.append(pair)
@@ -95,11 +96,12 @@ class _Search:
         left = np.flatnonzero(self.available)
         left = left[np.argsort(-alone[left], kind="stable")]
         tried, others = left[: _TRIED if fit.members else 2 * _TRIED].tolist(), left[_TRIED:]
-        tried = [each for each in tried if alone[each] >= min(_RIVAL * alone[left[0]], alone[left[0]])]
+        strongest = float(alone[left[0]])
+        tried = tried[:1] + [each for each in tried[1:] if alone[each] >= _RIVAL * strongest]
         for evidence in with_panel:
             best = others[np.argsort(-evidence[others], kind="stable")[:_TRIED]]
             tried += best[evidence[best] > self.chance / 4].tolist()
-        return tried, float(alone[left[0]])
+        return tried, strongest
 
     def _promising_pair(self, fit: Fit, residuals: Array) -> tuple[int, ...]:
         """Scan the pairs when the last one is used up, and whenever the panel has doubled."""
