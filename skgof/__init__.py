@@ -3,6 +3,7 @@
 from skgof import datasets, plot, weights
 from skgof._estimators.classifier import SparseSignalClassifier
 from skgof._estimators.detector import CsCsHMDetector
+from skgof._estimators.plumbing.moved import keep_old_module_names as _keep_old_module_names
 from skgof._estimators.score_functions import (
     anova_scores,
     chi2_scores,
@@ -29,7 +30,9 @@ from skgof._null.distribution import NullDistribution
 from skgof._null.tabulation import TabulatedDistribution, tabulate_limit
 from skgof._screening.findings.result import Findings
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+_keep_old_module_names()
 
 __all__ = [
     "ConfidenceBand",

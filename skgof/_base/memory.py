@@ -14,6 +14,9 @@ TILE = 2**16
 PIECE = 4 * TILE
 #: Entries of a working array that is too large for the cache, and is read a few times.
 SLAB = 32 * TILE
+#: Entries of a Dask array that are brought to the caller to fit a model: 134 MB of float64.
+#: Unlike the other sizes, this one decides which rows and columns the model sees.
+BLOCK_ENTRIES = 2**24
 #: With more rows than this, a tile of whole columns is too narrow to be read quickly.
 TALL = TILE // 16
 

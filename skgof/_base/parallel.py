@@ -7,7 +7,8 @@ from itertools import islice
 from numbers import Integral
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objects
+from joblib import effective_n_jobs, wrap_non_picklable_objects
+from sklearn.utils.parallel import Parallel, delayed
 
 from skgof._base.checks import import_extra
 
@@ -34,12 +35,16 @@ def stream_tasks(
 ) -> Iterator[Result]:
     """Yield ``function(*task)`` for each task, in order.
 
-    Tasks are drawn lazily, so an interrupt waits only for those already running.
+    Tasks are drawn lazily, so an interrupt waits only for those already running. Workers get
+    the caller's warning filters and scikit-learn settings.
     """
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(
             f"n_jobs must be None or a non-zero integer (-1 for all cores); got {n_jobs!r}."
         )
+    if effective_n_jobs(n_jobs) == 1:
+        yield from (function(*task) for task in tasks)
+        return
     try:
         parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # the backend in force cannot stream its results

@@ -11,12 +11,15 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from skgof._base.checks import check_choice, warn
-from skgof._base.types import Array
+from skgof._base.types import Array, Matrix
 from skgof._estimators.plumbing.inputs import read_features, require_y
 from skgof._estimators.plumbing.state import RankedEstimator, fitting
 from skgof._inference.selection import Rule
 from skgof._scores.linear import ANOVA
 from skgof._screening.scoring.entry import score_study
+from skgof._screening.scoring.on_dask import gathered
+from skgof._screening.scoring.scored import Scored
+from skgof._screening.selection.block import row_blocks, scored_block
 from skgof._screening.selection.discriminant import (
     THRESHOLDINGS,
     diagonal_discriminant,
@@ -157,8 +160,8 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
-            The features.
+        X : array-like, sparse matrix, DataFrame, AnnData or Dask array
+            Samples by features.
         y : array-like of shape (n_samples,)
             Class labels.
 
@@ -181,7 +184,7 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
             require_y(self, y)
             table = self._read(X, reset=True)
             request = Request.read(rule, table.columns, self.include, self.k)
-            study = read_study(table, y, ANOVA.targets)
+            study = read_study(table, y, ANOVA.targets, expected="classes")
             _check_classes(y, study.target.variable)
             scored = score_study(study, ANOVA)
             self.classes_ = study.target.variable.labels
@@ -192,7 +195,9 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
             self._store_options()
             self._store_support(screening, chosen.support)
             self.at_limit_ = chosen.at_limit
-            X, moments, support = study.X, scored.summary, chosen.support
+            moments, support = scored.summary, chosen.support
+            screening.warn_of_narrow_table(request, support)
+            X, codes = _kept_block(scored, np.flatnonzero(support))
             if self.covariance == "shrunk":
                 fitted = shrunk_discriminant(X, codes, moments, support)
             else:
@@ -210,7 +215,7 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
         return self
 
     def _read(self, X: Any, reset: bool) -> Table:
-        table = read_features(self, X, self.nan_policy, reset=reset, allow_dask=False)
+        table = read_features(self, X, self.nan_policy, reset=reset)
         if not reset and table.frame is None:  # fit has warned of any numbered levels
             return table
         way_out = "Put a OneHotEncoder before it, or SparseSignalSelector before a tree model"
@@ -221,8 +226,8 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
-            The features.
+        X : array-like, sparse matrix, DataFrame, AnnData or Dask array
+            Samples by features.
 
         Returns
         -------
@@ -232,9 +237,11 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
         check_is_fitted(self)
         table = self._read(X, reset=False)
         table.columns.check_all(table.X)
-        kept = np.flatnonzero(self.support_)
-        scores = fill_missing(table.X[:, kept], self.mean_[kept]) @ self.coef_[:, kept].T
-        scores += self.intercept_
+        kept, parts = np.flatnonzero(self.support_), []
+        for block in row_blocks(table.X, kept):
+            table.columns.take(kept).check_all(block)
+            parts.append(fill_missing(block, self.mean_[kept]) @ self.coef_[:, kept].T)
+        scores = np.vstack(parts) + self.intercept_
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict_log_proba(self, X: Any) -> Array:
@@ -242,8 +249,8 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
-            The features.
+        X : array-like, sparse matrix, DataFrame, AnnData or Dask array
+            Samples by features.
 
         Returns
         -------
@@ -260,8 +267,8 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
-            The features.
+        X : array-like, sparse matrix, DataFrame, AnnData or Dask array
+            Samples by features.
 
         Returns
         -------
@@ -275,8 +282,8 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
-            The features.
+        X : array-like, sparse matrix, DataFrame, AnnData or Dask array
+            Samples by features.
 
         Returns
         -------
@@ -293,6 +300,14 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
         # Of the two features in scikit-learn's accuracy check, the search range holds one.
         tags.classifier_tags.poor_score = True
         return tags
+
+
+def _kept_block(scored: Scored, kept: Array) -> tuple[Matrix, Array]:
+    """Return the kept columns and the class of each row; of a Dask array, a bounded block."""
+    if not scored.lazy or not len(kept):
+        return gathered(scored.X, kept), scored.design.response.values
+    block = scored_block(scored, kept)
+    return block.X, block.design.response.values
 
 
 def _check_classes(y: Any, labels: Variable) -> None:

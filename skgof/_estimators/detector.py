@@ -16,6 +16,7 @@ from skgof._estimators.plumbing.inputs import (
     refuse_design,
     require_y,
     takes_gaps,
+    takes_outputs,
     warn_of_unused_scale,
 )
 from skgof._estimators.plumbing.state import StoredEstimator, fitting, unless
@@ -347,6 +348,7 @@ class CsCsHMDetector(StoredEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = self.score_func != "precomputed"
         tags.input_tags.allow_nan = takes_gaps(self)
+        tags.target_tags.multi_output = takes_outputs(self)
         return tags
 
 

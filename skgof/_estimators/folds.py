@@ -1,22 +1,30 @@
 """Judging candidate numbers of features on one fold."""
 
+import re
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
-from sklearn import config_context
 from sklearn.base import clone
 
+from skgof._base.memory import BLOCK_ENTRIES, how_many
 from skgof._base.types import Array, Matrix
 from skgof._estimators.plumbing.routing import Routed, call_scorer, take_arguments
 from skgof._scores.score import Score
+from skgof._screening.alike.group_sizes import random_places
 from skgof._screening.scoring.entry import score_study
+from skgof._screening.scoring.on_dask import gathered
 from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import Screening, rank_features
 from skgof._study.choice.blocks import FeatureBlocks
+from skgof._study.containers import is_dask
 from skgof._study.frames import frame_part
 from skgof._study.study import Study
 from skgof._study.variables import encode
+
+_WANTS_A_FRAME = re.compile("dataframe|'numpy.ndarray' object has no|only integers", re.IGNORECASE)
 
 
 def expected_balanced_accuracy(model: Any, X: Matrix, y: Array, sample_weight: Any = None) -> float:
@@ -56,32 +64,45 @@ class FoldJudge:
     estimator: Any
     scorer: Any
     routed: Routed
-    #: scikit-learn's settings, which joblib does not carry to a worker.
-    config: dict[str, Any]
     #: The user's frame, if the model is to get its columns as they are.
     frame: Any
 
-    def _for_model(self, part: Study, rows: Array, kept: Array) -> Any:
-        return part.X[:, kept] if self.frame is None else frame_part(self.frame, rows, kept)
-
     def test_scores(self, study: Study, train: Array, test: Array) -> list[float]:
         """Return the test score of each size."""
-        training, testing, n = study.take(train), study.take(test), study.X.shape[0]
+        lazy, n = is_dask(study.X), study.X.shape[0]
+        panels = self._panels(self.screen.run(study.take(np.sort(train) if lazy else train)))
+        if lazy:
+            most = how_many(BLOCK_ENTRIES, max(map(len, panels)))
+            train, test = (_at_most(most, np.sort(rows), study) for rows in (train, test))
         fit_params = take_arguments(self.routed.fit, train, n)
         score_params = take_arguments(self.routed.score, test, n)
-        y_train, y_test = training.target.values, testing.target.values
-        scores: dict[bytes, float] = {}
-        panels = self._panels(self.screen.run(training))
-        with config_context(**self.config):
-            for kept in panels:
-                if kept.tobytes() not in scores:
-                    X_train = self._for_model(training, train, kept)
-                    model = clone(self.estimator).fit(X_train, y_train, **fit_params)
-                    X_test = self._for_model(testing, test, kept)
-                    scores[kept.tobytes()] = call_scorer(
-                        self.scorer, model, X_test, y_test, score_params
-                    )
+        y_train, y_test = study.target.take(train).values, study.target.take(test).values
+        distinct = {kept.tobytes(): kept for kept in panels}
+        trains, tests = (self._for_model(study, rows, distinct.values()) for rows in (train, test))
+        scores = {}
+        for key, X_train, X_test in zip(distinct, trains, tests, strict=True):
+            model = self._fitted(X_train, y_train, fit_params)
+            scores[key] = call_scorer(self.scorer, model, X_test, y_test, score_params)
         return [scores[kept.tobytes()] for kept in panels]
+
+    def _for_model(self, study: Study, rows: Array, panels: Collection[Array]) -> Iterator[Any]:
+        """Yield the columns of each panel, from one read of X."""
+        if self.frame is not None:
+            return (frame_part(self.frame, rows, kept) for kept in panels)
+        used = reduce(np.union1d, panels)
+        block = gathered(study.X, used, rows)
+        return (block[:, np.searchsorted(used, kept)] for kept in panels)
+
+    def _fitted(self, X: Any, y: Any, params: dict[str, Any]) -> Any:
+        try:
+            return clone(self.estimator).fit(X, y, **params)
+        except (ValueError, TypeError, AttributeError, IndexError) as error:
+            if self.frame is None and _WANTS_A_FRAME.search(str(error)):
+                raise ValueError(
+                    "estimator seems to pick columns by name or type, but it gets arrays of the "
+                    "kept columns where X holds only numbers. Put that step before the selector."
+                ) from error
+            raise
 
     def _panels(self, screening: Screening) -> list[Array]:
         """Return the columns that each size keeps."""
@@ -94,3 +115,13 @@ class FoldJudge:
             actual = request.rule.bound(ranking, wanted) or ranking.round_up(1)
             panels.append(np.flatnonzero(ranking.support(actual)) if actual else np.array([0]))
         return panels
+
+
+def _at_most(count: int, rows: Array, study: Study) -> Array:
+    """Return a random part of the rows, in which the classes keep their shares."""
+    if len(rows) <= count:
+        return rows
+    classes = study.target.classes
+    codes = np.zeros(len(rows), int) if classes is None else classes[rows].astype(int)
+    places = random_places(codes, np.random.default_rng(0))
+    return rows[places < np.bincount(codes)[codes] * count / len(rows)]

@@ -35,7 +35,6 @@ from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import RANKINGS, Screening, rank_features
 from skgof._screening.selection.without_labels import screen_without_labels
 from skgof._statistics.weights import WeightLike
-from skgof._study.containers import is_dask
 from skgof._study.matrix import Table
 from skgof._study.study import read_batch
 from skgof._study.supplied import read_feature_pvalues
@@ -247,7 +246,7 @@ class SparseSignalSelector(RankedSelector):
         with fitting(self):
             rule = self._check_options()
             table = read_features(self, X, self.nan_policy)
-            request = Request.read(rule, table.columns, self.include, self.k)
+            request = Request.read(rule, table.columns, self.include, self.k, self.feature_groups)
             design = {
                 "covariates": covariates,
                 "groups": groups,
@@ -349,8 +348,7 @@ class SparseSignalSelector(RankedSelector):
                 f"ranking={self.ranking!r} needs X and y, and cannot order supplied pvalues. "
                 "Call fit(X, y), or use ranking='marginal'."
             )
-        if not is_dask(table.X):
-            table.columns.check_all(table.X)
+        table.columns.check_all(table.X)
         given = read_feature_pvalues(pvalues, table, self.scale)
         self.score_func_ = "precomputed"
         if self.alpha is not None:
@@ -368,6 +366,8 @@ class SparseSignalSelector(RankedSelector):
         detected = self.detector_.reject_ if hasattr(self, "detector_") else True
         screening = replace(screening, included=request.included)
         chosen = screening.select(request, detected)
+        if detected:
+            screening.warn_of_narrow_table(request, chosen.support)
         self.statistic_, self.at_limit_ = chosen.statistic, chosen.at_limit
         self._store_support(screening, chosen.support)
 

@@ -14,13 +14,14 @@ from skgof._estimators.plumbing.inputs import (
     check_columns,
     fitted_names,
     takes_gaps,
+    takes_outputs,
     warn_of_other_labels,
 )
 from skgof._estimators.plumbing.state import RankedEstimator, stored_screening
 from skgof._study.arithmetic.columns import feature_index
 from skgof._study.containers import AsArray, dense_values, is_anndata, is_dask
 from skgof._study.frames import as_plain_frame, frame_part
-from skgof._study.matrix import column_names, missing_as_nan, read_dask
+from skgof._study.matrix import column_names, missing_as_nan, read_dask, read_table
 
 _PROBE = object()
 
@@ -62,7 +63,18 @@ class RankedSelector(SelectorMixin, RankedEstimator):
             check_columns(self, X, reset=False)
             return frame_part(X, slice(None), self.get_support(indices=True))
         warn_of_other_labels(self, column_names(X))
-        return super().transform(missing_as_nan(as_plain_frame(X, self.nan_policy)))
+        try:
+            return super().transform(missing_as_nan(as_plain_frame(X, self.nan_policy)))
+        except ValueError as error:
+            if "NaN" in str(error):
+                self._refuse_gaps(X)
+            raise
+
+    def _refuse_gaps(self, X: Any) -> None:
+        """Refuse what scikit-learn's ``transform`` does, by the column and with the way out."""
+        if not takes_gaps(self):
+            table = read_table(X, "raise")
+            table.columns.check_all(table.X)
 
     def _empty_output(self) -> Any:
         """Return no rows, in the container that `set_output` or scikit-learn's settings ask for.
@@ -78,12 +90,13 @@ class RankedSelector(SelectorMixin, RankedEstimator):
             return pd.DataFrame(dense_values(kept), index=X.obs_names, copy=True)
         if not isinstance(wanted, np.ndarray):
             return dense_values(kept).copy()
+        self._refuse_gaps(X)
         kept = kept.copy()
         kept.__array__ = AsArray(kept)  # for the next step of a Pipeline
         return kept
 
     def _transform_dask(self, X: Any) -> Any:
-        X = read_dask(X)
+        X = read_dask(X, needs_row_count=False)
         check_columns(self, X, reset=False)
         wanted = self._empty_output()
         computed_by_pandas = isinstance(wanted, pd.DataFrame) and not sparse.issparse(X._meta)
@@ -124,5 +137,6 @@ class RankedSelector(SelectorMixin, RankedEstimator):
         tags.input_tags.sparse = True
         tags.input_tags.allow_nan = takes_gaps(self)
         tags.target_tags.required = True
+        tags.target_tags.multi_output = takes_outputs(self)
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

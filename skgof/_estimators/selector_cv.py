@@ -5,18 +5,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.stats import rankdata
-from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, is_classifier, is_regressor
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils import Tags, get_tags
 
-from skgof._base.checks import check_choice, check_integer
+from skgof._base.checks import check_choice, check_integer, warn
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array
 from skgof._estimators.folds import FoldJudge, Screen, expected_balanced_accuracy
-from skgof._estimators.plumbing.inputs import read_features, require_y
+from skgof._estimators.plumbing.inputs import read_features, require_y, takes_gaps
+from skgof._estimators.plumbing.pipelines import fits_with_gaps
 from skgof._estimators.plumbing.routing import model_router, route
 from skgof._estimators.plumbing.state import fitting
 from skgof._estimators.score_functions import by_name
@@ -24,15 +25,19 @@ from skgof._estimators.selector_base import RankedSelector
 from skgof._inference.selection import Rule
 from skgof._scores.catalog import ScoreFunc, find_score, resolved
 from skgof._screening.scoring.entry import for_blocks
+from skgof._screening.selection.block import widest_block
 from skgof._screening.selection.ladder import SIZE_RULES, choose_size, size_ladder
 from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import Screening
 from skgof._statistics.weights import WeightLike
+from skgof._study.arithmetic.nuisance import constant_within
+from skgof._study.arithmetic.stored import may_hold_nan
 from skgof._study.choice.blocks import read_blocks
+from skgof._study.containers import is_dask
 from skgof._study.design import warn_of_sites
 from skgof._study.study import Study, read_study
 from skgof._study.target import Kind
-from skgof._study.variables import warn_of_row_order
+from skgof._study.variables import length_of, warn_of_row_order
 
 _GROUP_ROLES = ("auto", "subjects", "folds")
 _FEW_GROUPS, _MANY_ROWS = 20, 8
@@ -125,6 +130,8 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
     True
     """
 
+    #: Whether its model takes no NaN, though its score would. An older pickle passed them on.
+    _refuses_gaps_ = False
     _options_since_format_1: ClassVar[dict[str, Any]] = {
         "ranking": "marginal",
         "groups_as": "auto",
@@ -185,8 +192,9 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
-            The features.
+        X : array-like, sparse matrix, DataFrame, AnnData or Dask array
+            Samples by features. If it holds text or dates, `estimator` gets frames of the kept
+            columns; otherwise it gets arrays.
         y : array-like
             The target; see `SparseSignalSelector.fit`.
         covariates : array-like or DataFrame, optional
@@ -208,13 +216,14 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
         routed = route(self, scorer, params, {"covariates": covariates, "groups": groups})
         with fitting(self):
             require_y(self, y)
-            table = read_features(self, X, self.nan_policy, allow_dask=False)
+            table = read_features(self, X, self.nan_policy)
             table = for_blocks(table, self.feature_groups)
             table = replace(table, columns=score.admit(table.columns))
             table.columns.check_all(table.X)
-            request = Request.read(rule, table.columns, self.include)
+            request = Request.read(rule, table.columns, self.include, None, self.feature_groups)
             study = read_study(table, y, score.targets, covariates, groups, self._expected_kind())
             warn_of_row_order(table.row_labels, params)
+            _warn_of_weights(routed.weights, study)
             splits, study = self._split(study), self._for_scores(study)
             screen = Screen(
                 score, read_blocks(self.feature_groups, table.columns), self.ranking, request
@@ -222,9 +231,9 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
             screening = screen.run(study)
             cut = screening.select(request).size
             sizes = self._candidates(screening, request.rule, cut)
-            judge = FoldJudge(
-                screen, sizes, cut, self.estimator, scorer, routed, get_config(), table.frame
-            )
+            if is_dask(study.X):  # the model gets a bounded block of it
+                sizes = sizes[sizes <= max(widest_block(study.X.shape[0]), cut, sizes[0])]
+            judge = FoldJudge(screen, sizes, cut, self.estimator, scorer, routed, table.frame)
             folds = run_tasks(
                 judge.test_scores,
                 ((study, train, test) for train, test in splits),
@@ -235,6 +244,8 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
             )
             self._store_results(sizes, sizes == cut, np.array(folds))
             self.score_func_ = resolved(score_func, study.target.kind)
+            if takes_gaps(self) and not fits_with_gaps(self.estimator) and _is_whole(study.X):
+                self._refuses_gaps_ = True
             self._store_options()
             self._store_support(screening, screening.ranking().support(sizes[self.best_index_]))
         return self
@@ -322,4 +333,26 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = get_tags(self.estimator).input_tags.sparse
+        tags.target_tags.multi_output &= get_tags(self.estimator).target_tags.multi_output
+        if hasattr(self, "support_"):  # a model may take gaps without saying so
+            tags.input_tags.allow_nan &= not self._refuses_gaps_
+        elif tags.input_tags.allow_nan:
+            tags.input_tags.allow_nan = fits_with_gaps(self.estimator)
         return tags
+
+
+def _is_whole(X: Any) -> bool:
+    return not is_dask(X) and not may_hold_nan(X.data if sparse.issparse(X) else X)
+
+
+def _warn_of_weights(weights: Any, study: Study) -> None:
+    """Warn of weights that do more than balance the classes."""
+    n = study.X.shape[0]
+    if length_of(weights) != n:
+        return
+    classes = study.target.classes if study.target.kind == "classes" else np.zeros(n, int)
+    if not constant_within(np.ravel(weights), np.asarray(classes)):
+        warn(
+            "sample_weight reaches the model and the scoring, but the ranking of the features is "
+            "unweighted. If the weights count merged rows, repeat each row that often instead."
+        )

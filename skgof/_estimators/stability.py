@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn import config_context, get_config
+from sklearn import get_config
 from sklearn.base import clone
 
 from skgof._base.checks import check_integer, check_number, check_seed
@@ -17,9 +17,11 @@ from skgof._estimators.plumbing.routing import take_arguments, take_rows, takes_
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._scores.catalog import find_score
+from skgof._study.arithmetic.columns import Columns
 from skgof._study.arithmetic.nuisance import constant_within
+from skgof._study.containers import is_dask
 from skgof._study.frames import as_plain_frame
-from skgof._study.matrix import Table, is_anndata, read_table
+from skgof._study.matrix import Table, column_names, is_anndata, read_table
 from skgof._study.study import Study, read_study
 from skgof._study.target import ALL_KINDS, Kinds
 from skgof._study.variables import warn_of_row_order
@@ -104,7 +106,7 @@ def selection_frequency(
             "1,000 give a frequency to within 0.03."
         )
     fraction = check_number("sample_fraction", sample_fraction)
-    table = read_table(X, "omit", allow_dask=False)
+    table = _read(X, is_encoded_later=len(steps) > 1)
     # Without labels, all rows are of one class.
     target = np.zeros(table.X.shape[0], int) if y is None else y
     study = read_study(table, target, _kinds(last), covariates, groups)
@@ -115,7 +117,7 @@ def selection_frequency(
     subsets = _subsets(study, fraction, n_resamples, check_seed(random_state))
     chosen = run_tasks(
         _select,
-        ((selector, data, labels, params, rows, get_config()) for rows in subsets),
+        ((selector, data, labels, params, rows) for rows in subsets),
         total=n_resamples,
         label="Resamples",
         n_jobs=n_jobs,
@@ -123,6 +125,23 @@ def selection_frequency(
     )
     count = count_wins(chosen, names)
     return pd.DataFrame({"count": count, "frequency": count / n_resamples})
+
+
+def _read(X: Any, is_encoded_later: bool) -> Table:
+    """Read X; but only the labels of a table whose cells are for a Pipeline to understand."""
+    names = column_names(X)
+    holds_text = isinstance(X, np.ndarray) and X.dtype.kind in "OSU" and X.ndim == 2
+    if is_encoded_later and (holds_text or hasattr(X, "columns")):
+        cells = X if holds_text else np.broadcast_to(0, X.shape)
+        row_labels = X.index if isinstance(X, pd.DataFrame) else None
+        return Table(cells, Columns(names or range(X.shape[1]), "omit"), row_labels)
+    table = read_table(X, "omit")
+    if is_dask(table.X):
+        raise ValueError(
+            "X is a Dask collection or a lazy AnnData, which this call cannot take. Screen with "
+            "the selector first, or pass X.compute(); for an AnnData, X.to_memory()."
+        )
+    return table
 
 
 def _design_arguments(selector: Any, last: Step, study: Study, row_labels: Any) -> dict[str, Any]:
@@ -175,13 +194,7 @@ def _subsets(
         yield np.flatnonzero(np.isin(subjects, np.concatenate(drawn)))
 
 
-def _select(
-    selector: Any, X: Any, y: Any, params: dict[str, Any], rows: Array, config: dict[str, Any]
-) -> Wins:
-    with config_context(**config):
-        fitted = clone(selector).fit(
-            take_rows(X, rows),
-            None if y is None else take_rows(y, rows),
-            **take_arguments(params, rows, X.shape[0]),
-        )
-    return wins_of(fitted)
+def _select(selector: Any, X: Any, y: Any, params: dict[str, Any], rows: Array) -> Wins:
+    labels = None if y is None else take_rows(y, rows)
+    arguments = take_arguments(params, rows, X.shape[0])
+    return wins_of(clone(selector).fit(take_rows(X, rows), labels, **arguments))

@@ -1,6 +1,7 @@
 """The containers of other libraries, recognised without importing those libraries."""
 
-import weakref
+from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -78,12 +79,15 @@ class AsArray:
     """
 
     def __init__(self, data: Any) -> None:
-        self._data = weakref.ref(data)  # the AnnData holds this object
+        self._data = data
 
     def __call__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         """Return the values that the AnnData has now."""
-        values = dense_values(self._data())
+        values = dense_values(self._data)
         return np.array(values, dtype) if copy else np.asarray(values, dtype)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return AsArray, (self._data(),)
+        """Pickle a like function that needs no skgof: it reads ``data.to_df()`` at each call."""
+        methods = iter(partial(getattr, self._data, "to_df"), None)
+        arrays = map(np.asarray, map(methodcaller("__call__"), methods))
+        return partial, (next, arrays)  # NumPy's dtype becomes the unused default of `next`

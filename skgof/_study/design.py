@@ -77,6 +77,13 @@ class Design:
         """Return the design that tests a quantity by its values."""
         return replace(self, ranked=False, given_effect=None) if self.ranked else self
 
+    def take(self, samples: Array, cells: Array | None) -> "Design":
+        """Return the model of some analysed rows, to be fitted but not permuted."""
+        levels = encode(self.nuisance.levels[samples]).codes
+        nuisance = Nuisance.spanning([levels], self.nuisance.rows[:, samples])
+        target, response = self.target.take(samples), self.response.take(samples)
+        return Design(target, response, nuisance, Shuffles(levels), cells, self.adjusted)
+
     def without_size_classes(self) -> "Design":
         """Undo `respect_row_counts`."""
         return replace(self, shuffles=self.free_shuffles or self.shuffles, free_shuffles=None)

@@ -1,6 +1,7 @@
 """From whatever users pass as X to a numeric matrix with named columns."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from skgof._base.checks import NAN_POLICIES, as_floats, check_choice
-from skgof._base.types import Matrix
+from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.columns import ColumnKind, Columns
 from skgof._study.containers import anndata_values, is_anndata, is_dask, refuse_unread
 from skgof._study.frames import as_plain_frame, frame_values, refuse_text
@@ -39,14 +40,14 @@ def column_names(X: Any) -> list[Any] | None:
     return None
 
 
-def read_table(X: Any, nan_policy: str, allow_dask: bool = True) -> Table:
+def read_table(X: Any, nan_policy: str) -> Table:
     """Read X, without a copy if it is a numeric matrix already."""
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     given, names, row_labels, kinds = X, column_names(X), None, None
     if is_anndata(X):
         row_labels, X = X.obs_names, anndata_values(X)
     if is_dask(X):
-        X = read_dask(X, allow_dask)
+        X = read_dask(X)
     else:
         X = as_plain_frame(X, nan_policy)
         if isinstance(X, pd.DataFrame):
@@ -92,14 +93,10 @@ def _canonical(X: Matrix) -> Matrix:
     return X
 
 
-def read_dask(X: Any, allowed: bool = True) -> Matrix:
+def read_dask(X: Any, needs_row_count: bool = True) -> Matrix:
     """Check a Dask array, and give its sparse chunks a format that Dask can cut and join."""
-    if not allowed:
-        raise ValueError(
-            "X is a Dask collection or a lazy AnnData, which this call cannot take. Screen with "
-            "the selector first, or pass X.compute(); for an AnnData, X.to_memory()."
-        )
-    if not hasattr(X, "chunks") or X.ndim != 2 or not X.size > 0 or X.dtype.kind not in "biuf":
+    is_matrix = hasattr(X, "chunks") and X.ndim == 2 and X.dtype.kind in "biuf"
+    if not (is_matrix and (X.size if needs_row_count else X.shape[1]) > 0):
         raise ValueError(
             "A Dask X must be a numeric, non-empty, two-dimensional array of known shape. "
             "Use X.compute_chunk_sizes(), or to_dask_array(lengths=True) on a frame."
@@ -117,3 +114,24 @@ def joinable(chunk: Any) -> Matrix:
 def read_chunk(chunk: Any) -> Matrix:
     """Return a computed piece of a Dask array as `read_table` would."""
     return _canonical(chunk.tocsr()) if hasattr(chunk, "tocsr") else np.asarray(chunk)
+
+
+def chunk_spans(sizes: tuple[int, ...]) -> list[slice]:
+    """Return what each chunk covers of one axis of a Dask array."""
+    return [slice(a, b) for a, b in pairwise(np.cumsum([0, *sizes]).tolist())]
+
+
+def within(positions: Array, span: slice) -> Array:
+    """Return the positions that lie in a span, counted from its start."""
+    return positions[(positions >= span.start) & (positions < span.stop)] - span.start
+
+
+def rows_of(X: Matrix, rows: Array) -> Matrix:
+    """Return some rows of a matrix. Those of a Dask array stay lazy, and must be in order."""
+    if not is_dask(X):
+        return X[rows]
+    picks = [within(rows, span) for span in chunk_spans(X.chunks[0])]
+    chunks = tuple(map(len, picks)), X.chunks[1]
+    return X.map_blocks(
+        lambda chunk, block_id: chunk[picks[block_id[0]]], chunks=chunks, meta=X._meta
+    )

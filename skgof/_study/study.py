@@ -10,7 +10,7 @@ from scipy import sparse
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.frames import warn_of_row_numbers
-from skgof._study.matrix import Table
+from skgof._study.matrix import Table, rows_of
 from skgof._study.suspicious import warn_of_suspicious_values
 from skgof._study.target import Kind, Kinds, Target, read_target, refuse_transposed
 from skgof._study.variables import Variable, read_argument, read_variable, warn_of_row_order
@@ -31,7 +31,7 @@ class Study:
         """Return the study on some of its rows."""
         return replace(
             self,
-            X=self.X[rows],
+            X=rows_of(self.X, rows),
             target=self.target.take(rows),
             covariates=tuple(covariate.take(rows) for covariate in self.covariates),
             groups=None if self.groups is None else self.groups.take(rows),

@@ -19,6 +19,9 @@ _DASHES = re.compile("[\u2010-\u2015\u2212]")
 #: A mark between groups of three digits, where another mark follows.
 _THOUSANDS = r"(?<=\d)[. '](?=\d{3}[. '])"
 _FEW_LEVELS = 8
+#: More whole numbers than this may be a count: if they have few rows each, or are very many.
+_MANY_CLASSES, _VERY_MANY_CLASSES = 20, 50
+_FEW_ROWS_EACH = 10
 
 
 def look_like_clusters(distinct: Array, n: int) -> bool:
@@ -35,6 +38,24 @@ def warn_of_clusters(distinct: Array) -> None:
         "classes, such as clusters, pass pandas.Categorical(y). If -1 is a code for missing values "
         "or for noise, drop those rows. If y is a quantity, pass score_func='pearson'."
     )
+
+
+def warn_of_measured_classes(y: Variable, guessed: bool) -> None:
+    """Warn if numbers that look like a quantity are read as classes: by a guess, or by a score."""
+    if not y.numeric:
+        return
+    distinct, n = y.encoding.distinct, len(y.values)
+    count = len(distinct)
+    if guessed:
+        looks_measured = count > max(_MANY_CLASSES, min(n / _FEW_ROWS_EACH, _VERY_MANY_CLASSES))
+    else:
+        is_thin = count > max(_FEW_LEVELS, n / 2)
+        looks_measured = is_thin or (count > _MANY_CLASSES and not look_like_classes(distinct, n))
+    if looks_measured:
+        warn(
+            f"y holds {count:,} different numbers in {n:,} rows, and each is read as a class. If "
+            f"y is a quantity, such as a count or a price, pass score_func='pearson'. {_AS_THEY_ARE}"
+        )
 
 
 def warn_of_suspicious_values(

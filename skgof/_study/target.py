@@ -17,7 +17,12 @@ from skgof._study.outcomes import (
     warn_of_suspicious_outputs,
     warn_of_suspicious_survival,
 )
-from skgof._study.suspicious import look_like_clusters, warn_of_clusters, warn_of_suspicious_values
+from skgof._study.suspicious import (
+    look_like_clusters,
+    warn_of_clusters,
+    warn_of_measured_classes,
+    warn_of_suspicious_values,
+)
 from skgof._study.variables import Quantities, Variable, length_of, look_like_classes, read_variable
 
 #: "outputs" are several columns, tested jointly. Only a callable understands an "opaque" one.
@@ -99,6 +104,8 @@ def read_target(y: Any, shape: tuple[int, int], kinds: Kinds, expected: Kind | N
         warn_of_clusters(variable.encoding.distinct)
     else:
         warn_of_suspicious_values(variable, clusters=expected == "classes")
+    if kind == "classes" and expected != "classes" and "opaque" not in kinds:
+        warn_of_measured_classes(variable, guessed="numeric" in kinds)
     return Target(variable, kind)
 
 

@@ -16,11 +16,9 @@ from skgof._study.matrix import Table, column_names, read_table
 from skgof._study.variables import is_default_index
 
 
-def read_features(
-    estimator: Any, X: Any, nan_policy: str, *, reset: bool = True, allow_dask: bool = True
-) -> Table:
+def read_features(estimator: Any, X: Any, nan_policy: str, *, reset: bool = True) -> Table:
     """Read X, and record its columns or check them against those recorded."""
-    table = read_table(X, nan_policy, allow_dask)
+    table = read_table(X, nan_policy)
     check_columns(estimator, X if table.columns.named else table.X, reset)
     if reset and isinstance(estimator, SelectorMixin):
         vars(estimator).pop("_keeps_frames_", None)
@@ -33,6 +31,12 @@ def takes_gaps(estimator: Any) -> bool:
     """Whether NaN in X is omitted, or is a value to the estimator's score."""
     named = SCORES.get(str(by_name(estimator.score_func)))
     return bool(estimator.nan_policy == "omit" or (named is not None and named.smooth))
+
+
+def takes_outputs(estimator: Any) -> bool:
+    """Whether the estimator's score tests a ``y`` of several columns."""
+    named = SCORES.get(str(by_name(estimator.score_func)))
+    return named is not None and "outputs" in named.targets
 
 
 def check_columns(estimator: Any, X: Any, reset: bool) -> None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
 
 from skgof._base.types import Array
 from skgof._study.arithmetic.columns import feature_index
@@ -93,3 +94,10 @@ def count_wins(fits: list[Wins], columns: pd.Index) -> pd.Series:
             counts.update(dict.fromkeys(fit.offered, 0))
             counts.update(set(fit.offered[fit.kept]))
     return pd.Series(list(counts.values()), feature_index(counts, len(counts)))
+
+
+def fits_with_gaps(model: Any) -> bool:
+    """Whether a model declares that it takes NaN, or has a step that fills them in."""
+    steps = [step.estimator for step in steps_of(model)]
+    has_imputer = any(hasattr(step, "missing_values") for step in steps)
+    return has_imputer or all(get_tags(step).input_tags.allow_nan for step in steps)

@@ -15,6 +15,7 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.validation import has_fit_parameter
 
 from skgof._base.types import Array
+from skgof._estimators.plumbing.pipelines import steps_of
 from skgof._study.variables import in_memory, length_of
 
 _METHODS = ("fit", "fit_transform", "transform", "inverse_transform", "partial_fit", "score")
@@ -89,24 +90,31 @@ class Routed:
 
     fit: dict[str, Any]
     score: dict[str, Any]
+    #: The weights of the rows in the model's fit, if it has any.
+    weights: Any
 
 
 def route(owner: Any, scorer: Any, params: dict[str, Any], own: dict[str, Any]) -> Routed:
     """Share out `params`, and those of the owner's `own` arguments that are requested inside.
 
-    Without metadata routing, all `params` go to the model. A scorer that has not declined
-    weights is offered the model's.
+    Without metadata routing, all `params` go to the model, and weights to the last step of a
+    Pipeline. A scorer that has not declined weights is offered the model's.
     """
-    fit, score = params, {}
+    fit, score, weights_name = dict(params), {}, "sample_weight"
     if _routing_enabled():
         given = {name: value for name, value in own.items() if value is not None}
         wanted = _routing_of(owner.estimator).consumes("fit", given)
         wanted |= _routing_of(scorer).consumes("score", given)
         routed = process_routing(owner, "fit", **params, **{name: given[name] for name in wanted})
         fit, score = dict(routed.estimator.fit), dict(routed.scorer.score)
-    if "sample_weight" in fit and "sample_weight" not in score and not _declines_weights(scorer):
-        score["sample_weight"] = fit["sample_weight"]
-    return Routed(fit, score)
+    else:
+        weights_name = steps_of(owner.estimator)[-1].prefix + weights_name
+        if "sample_weight" in fit:
+            fit[weights_name] = fit.pop("sample_weight")
+    weights = fit.get(weights_name)
+    if weights is not None and not _declines_weights(scorer):
+        score.setdefault("sample_weight", weights)
+    return Routed(fit, score, weights)
 
 
 def _declines_weights(scorer: Any) -> bool:

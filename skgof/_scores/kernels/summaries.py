@@ -82,6 +82,11 @@ class FeatureTests(Columnwise):
     log_p: Array
     tested: Array
 
+    def best(self, count: int) -> Array:
+        """Return the positions of at most `count` tested columns, by rising p-value."""
+        tested = np.flatnonzero(self.tested)
+        return tested[np.argsort(self.log_p[tested], kind="stable")[:count]]
+
     def as_pvalues(self) -> PValues:
         """Return the tests as one set of p-values, with the untested omitted."""
         n = np.count_nonzero(self.tested)

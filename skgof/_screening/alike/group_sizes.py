@@ -14,7 +14,6 @@ from skgof._screening.alike.association import goes_with_target, scarcest_class,
 from skgof._screening.alike.remedy import Loss, Remedy
 from skgof._screening.alike.strata import means_of, members_of
 from skgof._screening.scoring.entry import rescored
-from skgof._screening.scoring.on_dask import rows_of
 from skgof._screening.scoring.scored import Scored
 from skgof._study.design import Design, make_design
 from skgof._study.target import Response
@@ -41,9 +40,7 @@ def with_like_sizes(scored: Scored, rng: np.random.Generator) -> Remedy | None:
     if _sizes_go_with_target(kept_sizes, free):
         kept_sizes = matched_sizes(sizes, np.arange(design.n), strata)
     rows = np.flatnonzero(random_places(design.cells, rng) < kept_sizes[design.cells])
-    # The study takes the rows of a stand-in without columns, as X itself may be lazy.
-    stand_in = np.empty((len(design.cells), 0))
-    study = replace(replace(design.source, X=stand_in).take(rows), X=rows_of(scored.X, rows))
+    study = replace(design.source, X=scored.X).take(rows)
     thinned = make_design(study)
     if not (scored.score.adjusts_for(thinned) and thinned.leaves_a_test):
         # The covariates' new means do not serve, so they keep those of all rows.

@@ -162,7 +162,8 @@ def require_quantities(scored: Scored, option: str) -> None:
     if scored.blocks is not None:
         raise ValueError(
             f"{option} weighs single features, and cannot be combined with feature_groups. "
-            "Leave one of them out."
+            "Leave one of them out. In place of a block of one-hot columns, pass the category "
+            "column unencoded: it is then one feature."
         )
     if not (scored.score.linear or scored.score.smooth or len(scored.columns.categories)):
         raise ValueError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
-from itertools import pairwise, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from skgof._screening.scoring.scored import Scored, ScoredInMemory
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.containers import is_dask
 from skgof._study.design import Design
-from skgof._study.matrix import joinable, read_chunk
+from skgof._study.matrix import chunk_spans, joinable, read_chunk, within
 from skgof._study.target import Response
 
 _MERGED_AT_ONCE = 8
@@ -37,10 +37,6 @@ _GATHERS_AT_ONCE = 8
 
 def _dask() -> Any:
     return import_extra("dask", "dask", "A Dask array")
-
-
-def _spans(sizes: tuple[int, ...]) -> list[slice]:
-    return [slice(a, b) for a, b in pairwise(np.cumsum([0, *sizes]).tolist())]
 
 
 def _opaque(value: Any) -> Any:
@@ -63,11 +59,11 @@ def _down_the_strips(
     delayed, chunks = _dask().delayed, X.to_delayed()
     by_rows = {
         i: _opaque(of_rows(rows))
-        for i, rows in enumerate(_spans(X.chunks[0]))
+        for i, rows in enumerate(chunk_spans(X.chunks[0]))
         if rows.stop > rows.start
     }
     strips, read_one = [], delayed(partial(_on_chunk, read))
-    for j, part in enumerate(_spans(X.chunks[1])):
+    for j, part in enumerate(chunk_spans(X.chunks[1])):
         if part.stop == part.start:
             continue
         by_columns = _opaque(of_columns(part))
@@ -107,10 +103,12 @@ def gathered(X: Matrix, columns: Array, rows: Array | None = None) -> Matrix:
     """
     if not is_dask(X):
         return _picked(X, rows, columns)
+    if not len(columns):
+        return np.empty((X.shape[0] if rows is None else len(rows), 0))
     # Older releases of Dask can neither pick from sparse chunks nor join the picks.
     pick, chunks = _dask().delayed(_picked), X.to_delayed()
-    by_rows = [None if rows is None else _within(rows, span) for span in _spans(X.chunks[0])]
-    by_columns = [_within(columns, span) for span in _spans(X.chunks[1])]
+    by_rows = [None if rows is None else within(rows, span) for span in chunk_spans(X.chunks[0])]
+    by_columns = [within(columns, span) for span in chunk_spans(X.chunks[1])]
     picks = [
         [
             pick(chunk, own, wanted)
@@ -118,15 +116,12 @@ def gathered(X: Matrix, columns: Array, rows: Array | None = None) -> Matrix:
             if len(wanted)
         ]
         for row, own in zip(chunks, by_rows, strict=True)
+        if own is None or len(own)
     ]
     grid = list(_dask().compute(*picks))
     if not sparse.issparse(grid[0][0]):
         return np.block(grid)
     return read_chunk(sparse.vstack([sparse.hstack(row) for row in grid]))
-
-
-def _within(positions: Array, span: slice) -> Array:
-    return positions[(positions >= span.start) & (positions < span.stop)] - span.start
 
 
 def _picked(chunk: Any, rows: Array | None, columns: Array) -> Matrix:
@@ -138,7 +133,7 @@ def _picked(chunk: Any, rows: Array | None, columns: Array) -> Matrix:
 
 def computed_chunks(X: Matrix) -> Iterator[tuple[slice, slice, Matrix]]:
     """Yield the rows, the columns and the values of each chunk, gathering a few at a time."""
-    places = list(product(_spans(X.chunks[0]), _spans(X.chunks[1])))
+    places = list(product(chunk_spans(X.chunks[0]), chunk_spans(X.chunks[1])))
     chunks, start, count = X.to_delayed().ravel(), 0, 1
     while start < len(places):
         some = slice(start, start + count)
@@ -166,15 +161,6 @@ def map_panels(X: Matrix, function: Callable[..., Matrix], *arguments: Any) -> M
 
     meta = X._meta.astype(np.result_type(X.dtype, np.float32))
     return panels_of(X).map_blocks(apply, meta=meta)
-
-
-def rows_of(X: Matrix, rows: Array) -> Matrix:
-    """Return some rows of a matrix; of a Dask array lazily, and in panels."""
-    if not is_dask(X):
-        return X[rows]
-    panels = panels_of(X)
-    chunks = (len(rows),), panels.chunks[1]
-    return panels.map_blocks(lambda panel: panel[rows], chunks=chunks, meta=X._meta)
 
 
 def _summary(X: Matrix, columns: Columns, design: Design, score: Score) -> Any:
@@ -216,7 +202,9 @@ class ScoredOnDask(Scored):
             _dask().delayed(partial(_on_chunk, function))(
                 panel, _opaque(self.columns[part]), *shared
             )
-            for panel, part in zip(panels.to_delayed()[0], _spans(panels.chunks[1]), strict=True)
+            for panel, part in zip(
+                panels.to_delayed()[0], chunk_spans(panels.chunks[1]), strict=True
+            )
         ]
         return _dask().compute(*tasks)
 

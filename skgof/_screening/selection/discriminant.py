@@ -61,7 +61,7 @@ def diagonal_discriminant(
     thresholding: str,
     ranked_by_z: bool,
 ) -> Discriminant:
-    """Let each kept feature vote by itself.
+    """Let each kept feature vote by itself. X holds only those.
 
     A kept feature has the weight ``sign(z)``, ``z`` or ``sign(z) (|z| - t)``, where ``t``
     is the largest ``|z|`` that was dropped; under another ranking, the largest below all
@@ -77,7 +77,7 @@ def diagonal_discriminant(
     coef, separation = divide(shrunk, spread), (shrunk * offsets).sum(axis=1)
     centre = moments.origin + moments.grand_mean * moments.unit
     kept = np.flatnonzero(support)
-    scores = fill_missing(X[:, kept], centre[kept]) @ coef[:, kept].T
+    scores = fill_missing(X, centre[kept]) @ coef[:, kept].T
     counts = np.bincount(codes)
     class_means = np.array([scores[codes == k].mean(axis=0) for k in range(len(counts))])
     noise = ((scores - class_means[codes]) ** 2).sum(axis=0) / (len(codes) - len(counts))

@@ -10,7 +10,8 @@ from skgof._base.checks import check_integer, warn
 from skgof._base.types import Array
 from skgof._inference.selection import Rule
 from skgof._study.arithmetic.columns import Columns
-from skgof._study.choice import read_choice
+from skgof._study.choice.blocks import FeatureBlocks
+from skgof._study.choice.finder import FeatureFinder
 
 
 @dataclass(frozen=True)
@@ -25,15 +26,30 @@ class Request:
     k: int | None
 
     @classmethod
-    def read(cls, rule: Rule, columns: Columns, include: Any, k: Any = None) -> "Request":
-        """Read ``include`` and ``k`` for these columns."""
+    def read(
+        cls, rule: Rule, columns: Columns, include: Any, k: Any = None, feature_groups: Any = None
+    ) -> "Request":
+        """Read ``include`` and ``k`` for these columns. An included feature brings its blocks."""
         size = None if k is None else _read_k(k, rule, len(columns.names))
-        included = np.empty(0, int) if include is None else read_choice("include", include, columns)
+        included = (
+            np.empty(0, int)
+            if include is None
+            else FeatureFinder(columns, in_pipeline=True).find_all("include", include)
+        )
         for name, most in ("k", size), ("max_features", rule.most):
             if most is not None and len(included) > most:
                 raise ValueError(
                     f"include holds {len(included):,} features, which count towards {name}={most}. "
                     f"Raise {name}, or include fewer."
+                )
+        if feature_groups is not None and len(included):
+            whole = FeatureBlocks.read(feature_groups, columns).around(included)
+            if len(whole) <= (size or rule.most or len(whole)):
+                included = whole
+            else:
+                warn(
+                    f"include splits a block of feature_groups, as k or max_features leaves no "
+                    f"room for the {len(whole):,} features of its blocks. Raise the size."
                 )
         rule = copy(rule)
         rule.fewest = max(rule.fewest, len(included))

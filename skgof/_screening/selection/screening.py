@@ -15,14 +15,18 @@ from skgof._scores.kernels.summaries import FeatureTests, rank_log_pvalues
 from skgof._screening.decorrelation.decorrelated import decorrelated
 from skgof._screening.decorrelation.standardized import require_quantities
 from skgof._screening.scoring.scored import Scored
-from skgof._screening.selection.conditional.forward import conditional_path
 from skgof._screening.selection.conditional.kernel.search import kernel_path
-from skgof._screening.selection.conditional.levels import with_level_scores
-from skgof._screening.selection.conditional.panel import panel_path
+from skgof._screening.selection.conditional.linear import linear_path
 from skgof._screening.selection.conditional.path import Path
 from skgof._screening.selection.request import Request
 
 RANKINGS = ("marginal", "decorrelated", "conditional")
+#: With fewer columns, the default search range holds under ten.
+_MIN_WIDTH = 100
+#: The chance that noise gives a feature which counts as clear.
+_BEYOND_DOUBT = 1e-3
+#: A feature that a conditional list drops is missed if it would add this share.
+_MIN_GAIN = 0.03
 
 
 class Kept(NamedTuple):
@@ -127,6 +131,21 @@ class Screening:
         support = exactly(order, size, self.features.statistic)
         return Kept(support, own.at_limit and detected and size == own.size, own.statistic)
 
+    def warn_of_narrow_table(self, request: Request, support: Array) -> None:
+        """Warn if a cut that is made for rare signal drops clear features of a few."""
+        width = len(support)
+        if width >= _MIN_WIDTH or request.k or request.rule.most:
+            return
+        is_clear = self._ranked.log_p < np.log(_BEYOND_DOUBT / width)
+        if self.path is not None:
+            is_clear = (self.features.log_p < np.log(_BEYOND_DOUBT)) & (self.path.gains > _MIN_GAIN)
+        if n_lost := np.count_nonzero(is_clear & ~support):
+            warn(
+                f"X has only {width} columns, and the cut keeps {np.count_nonzero(support)}. It is "
+                f"made for a few real features among many, and drops {n_lost} that are beyond "
+                "doubt. Set the size with k, or let SparseSignalSelectorCV choose it."
+            )
+
     def _blocks(self) -> Ranking | None:
         return None if self.block_log_p is None else rank_log_pvalues(self.block_log_p)
 
@@ -213,9 +232,6 @@ def rank_features(
         return screening
     first = request.included[np.argsort(scored.features.log_p[request.included], kind="stable")]
     require_quantities(scored, "ranking='conditional'")
-    if not scored.score.linear:
-        return replace(screening, path=kernel_path(scored, request, first, longest, verbose))
-    scored = with_level_scores(scored)
-    if request.k is None:
-        return replace(screening, path=conditional_path(scored, request.rule, first, longest))
-    return replace(screening, path=panel_path(scored, request.k, first))
+    if scored.score.linear:
+        return replace(screening, path=linear_path(scored, request, first, longest))
+    return replace(screening, path=kernel_path(scored, request, first, longest, verbose))

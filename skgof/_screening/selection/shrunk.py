@@ -26,11 +26,14 @@ SHRINKAGE = 0.97
 def shrunk_discriminant(
     X: Matrix, codes: Array, moments: ClassMoments, support: Array
 ) -> Discriminant:
-    """Fit on the kept columns, through products with them alone."""
+    """Fit on the kept columns, which are all that X holds."""
     centre = moments.origin + moments.grand_mean * moments.unit
     kept, part = np.flatnonzero(support), moments.partition()
-    spread = np.sqrt((part.explained + part.residual)[kept] / len(codes)) * part.unit[kept]
-    scale, columns = divide(np.ones(1), spread), fill_missing(X[:, kept], centre[kept])
+    spread = (
+        np.sqrt((part.explained + part.residual)[kept] / moments.count.sum(axis=0).max())
+        * part.unit[kept]
+    )
+    scale, columns = divide(np.ones(1), spread), fill_missing(X, centre[kept])
     if sparse.issparse(columns):
         standardized, offset = columns @ sparse.diags(scale), centre[kept] * scale
     else:

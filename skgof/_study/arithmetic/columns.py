@@ -13,6 +13,7 @@ from skgof._base.checks import warn
 from skgof._base.memory import TILE
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.stored import may_hold_nan
+from skgof._study.containers import is_dask
 
 #: A sum of squares below this share of the total is rounding error.
 ROUNDING = 1e-28
@@ -115,7 +116,9 @@ class Columns:
             )
 
     def check_all(self, X: Matrix) -> None:
-        """Check every column, at the cost of one sum."""
+        """Check every column, at the cost of one sum. A Dask array is checked as it is read."""
+        if is_dask(X):
+            return
         if X.dtype.kind != "f" or (sparse.issparse(X) and not may_hold_nan(X.data)):
             return
         if sparse.issparse(X) and self.nan_policy != "raise" and not np.isinf(X.data).any():

@@ -35,7 +35,7 @@ class FeatureBlocks:
         """Read a label per feature, or a mapping from block names to members."""
         count = len(columns.names)
         if isinstance(feature_groups, Mapping):
-            finder = FeatureFinder(columns)
+            finder = FeatureFinder(columns, in_pipeline=True)
             listed = [_block_members(key, part, finder) for key, part in feature_groups.items()]
             members = np.concatenate([np.empty(0, int), *listed])
             alone = np.setdiff1d(np.arange(count), members)
@@ -52,6 +52,11 @@ class FeatureBlocks:
 
     def __len__(self) -> int:
         return len(self.starts) - 1
+
+    def around(self, features: Array) -> Array:
+        """Return the columns of all blocks that hold one of the `features`."""
+        holds_one = np.logical_or.reduceat(np.isin(self.members, features), self.starts[:-1])
+        return np.unique(self.members[np.repeat(holds_one, np.diff(self.starts))])
 
     def batches(self, n: int) -> Iterator[BlockBatch]:
         """Yield blocks of one size, as many at a time as fill a tile of `n` rows."""

@@ -1,6 +1,9 @@
 """The one reader for a choice of features: names, positions or a mask."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from copy import deepcopy
+from inspect import GEN_CLOSED, getgeneratorstate, isgenerator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +18,10 @@ from skgof._study.variables import in_memory, is_default_index
 
 #: This many entries of 0 and 1 are more likely a mask of the wrong length than positions.
 _LIKELY_A_MASK = 4
+_NO_NAMES = (
+    "X has no column names: if an earlier step of a Pipeline dropped them, call "
+    "set_output(transform='pandas') on the Pipeline."
+)
 
 
 class Found(NamedTuple):
@@ -42,8 +49,10 @@ class FeatureFinder:
     unless the names are integers.
     """
 
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, columns: Columns, in_pipeline: bool = False) -> None:
         self.names = Names(columns)
+        #: Whether an earlier step may have taken the user's names from X.
+        self._in_pipeline = in_pipeline
         self._warned: set[str] = set()
 
     def find_all(self, argument: str, features: Any) -> Array:
@@ -65,7 +74,8 @@ class FeatureFinder:
         example = f"List names such as {names.index[:1].tolist()[0]!r}"
         if names.are_integers:
             return f"{example}, or pass a mask. Integers are read as names, since X's are."
-        return f"{example}, or positions from 0 to {names.count - 1}, or pass a mask."
+        advice = f"{example}, or positions from 0 to {names.count - 1}, or pass a mask."
+        return advice if names.given or not isinstance(unknown, str) else f"{advice} {_NO_NAMES}"
 
     def find(self, argument: str, features: Any) -> Found:
         """Return the chosen columns, and the entries that mean none."""
@@ -172,6 +182,12 @@ class FeatureFinder:
                     unknown.append(entry)
                 else:
                     positions.update(columns)
+            if self._in_pipeline and not names.given and not unknown:
+                self._warn_once(
+                    "stand-ins",
+                    f"{argument} lists {filled[0]!r}, which is read as a position counted from "
+                    f"'x0'. {_NO_NAMES} If you mean positions, pass whole numbers.",
+                )
         return Found(np.array(sorted(positions), int), unknown)
 
     def _warn_of_ids(self, argument: str, positions: list[int]) -> None:
@@ -206,4 +222,15 @@ def _as_sequence(argument: str, features: Any) -> Any:
         )
     if isinstance(features, np.ndarray | pd.Series):
         return features
-    return list(features)
+    return _unspent(argument, features) if isinstance(features, Iterator) else list(features)
+
+
+def _unspent(argument: str, entries: Iterator[Any]) -> list[Any]:
+    """Read an iterator so that it can be read again; or else refuse it once it is used up."""
+    with suppress(TypeError):
+        return list(deepcopy(entries))
+    is_spent = isgenerator(entries) and getgeneratorstate(entries) == GEN_CLOSED
+    listed = list(entries)
+    if is_spent or not (listed or isgenerator(entries)):
+        raise ValueError(f"{argument} is an iterator that is used up. Pass a list.")
+    return listed

@@ -11,7 +11,10 @@ from skgof._study.choice.names import Names, is_blank, spelled_number
 from skgof._study.variables import is_default_index
 
 #: What decoupler, msigdbr, clusterProfiler and people call the two columns, most telling first.
-_SET_HEADERS = ("gsname", "geneset", "set", "setname", "pathway", "term", "source", "tf")
+_SET_HEADERS = (
+    *("gsname", "geneset", "set", "setname", "pathway", "term", "genesetname", "pathwayname"),
+    *("termname", "gsid", "genesetid", "setid", "pathwayid", "termid", "source", "tf"),
+)
 _FEATURE_HEADER = re.compile(r".*(gene|symbol|entrez|ensembl|feature).*|target|member|protein")
 _FORMS = (
     "Pass a long table of two columns, the set and the feature, as table[['gs_name', "
@@ -135,6 +138,11 @@ def _pair_columns(table: pd.DataFrame, names: Names) -> tuple[pd.Series, pd.Seri
         for place, header in enumerate(headers)
         if place != of_sets and _FEATURE_HEADER.fullmatch(header)
     ]
+    if of_sets is not None and headers[of_sets] == "source" and columns[of_sets].nunique() == 1:
+        # That is decoupler's name for the sets, but others name the database so.
+        others = table.iloc[:, [k for k in range(len(columns)) if k not in of_features]]
+        if (others.select_dtypes(exclude=["number", "bool"]).nunique() > 1).any() and of_features:
+            of_sets = None
     if of_sets is not None and of_features:
         best = max(of_features, key=lambda place: _n_known(columns[place], names))
         return columns[of_sets], columns[best]

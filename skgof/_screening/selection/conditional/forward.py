@@ -230,23 +230,16 @@ def _size_cap(cut: Cut, scored: Scored, rule: Rule) -> int:
     return max(cut.size, min(unhidden, small_panel))
 
 
-def check_conditional(scored: Scored) -> None:
-    """Refuse a study whose features cannot be chosen given each other."""
-    if scored.lazy:
-        raise ValueError(
-            "ranking='conditional' reads X once for each feature, so it needs X in memory. "
-            "Screen with ranking='decorrelated' first, or pass X.compute()."
-        )
-
-
-def conditional_path(scored: Scored, rule: Rule, included: Array, longest: int = 0) -> Path:
+def conditional_path(
+    scored: Scored, rule: Rule, included: Array, longest: int = 0, marginal: Cut | None = None
+) -> Path:
     """Order the features as far as the rule needs, and for at least `longest` steps.
 
     The `included` come first. The list then explains what they leave, and stops by that.
+    `marginal` is the rule's cut, if that was made on more features than these.
     """
-    check_conditional(scored)
     tested, n_included = scored.tests.tested, len(included)
-    marginal = rule.cut(scored.tests.ranking())
+    marginal = marginal or rule.cut(scored.tests.ranking())
     cap = _size_cap(marginal, scored, rule)
     Z = standardize_for_many_products(scored)
     half = whitening(Z).half()  # a shared factor is mostly noise, but may be the signal itself

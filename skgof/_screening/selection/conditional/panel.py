@@ -16,7 +16,6 @@ from skgof._screening.selection.conditional.candidates import Candidates
 from skgof._screening.selection.conditional.features import panel_features
 from skgof._screening.selection.conditional.forward import (
     LONGEST_PATH,
-    check_conditional,
     conditional_path,
 )
 from skgof._screening.selection.conditional.losses import loss_of
@@ -34,7 +33,6 @@ _WORTH_AN_EXCHANGE = 0.01
 
 def panel_path(scored: Scored, k: int, included: Array) -> Path:
     """Order the features so that the first `k`, led by the `included`, are the best panel."""
-    check_conditional(scored)
     largest = LARGEST_FOR_CLASSES if scored.design.target.kind == "classes" else LARGEST_FOR_OTHERS
     if k - len(included) > largest or k > LONGEST_PATH:
         return _head_of_list(scored, k, included)

@@ -7,9 +7,9 @@ import numpy as np
 from skgof._base.memory import TILE, how_many
 from skgof._base.types import Array
 from skgof._scores.kernels.ranks import mid_ranks
-from skgof._screening.alike.group_sizes import random_places
 from skgof._screening.scoring.on_dask import gathered
 from skgof._screening.scoring.scored import Scored
+from skgof._screening.selection.block import some_rows
 from skgof._screening.selection.conditional.levels import level_scores
 from skgof._screening.selection.conditional.losses import ADDED_ROWS
 from skgof._study.arithmetic.averaging import cell_means
@@ -44,13 +44,10 @@ class Sample(NamedTuple):
 
 def draw_sample(scored: Scored, included: Array) -> Sample:
     """Read the candidates, wherever X is. The draws have a fixed seed."""
-    design, rng = scored.design, np.random.default_rng(0)
-    tested = np.flatnonzero(scored.tests.tested)
-    best = tested[np.argsort(scored.tests.log_p[tested], kind="stable")[:MOST_COLUMNS]]
-    columns = np.union1d(best, included)
-    samples = _samples(design, rng)
+    design = scored.design
+    columns = np.union1d(scored.tests.best(MOST_COLUMNS), included)
+    samples, rows, cells = some_rows(design, MOST_ROWS, 2 * MOST_ROWS)
     target, weights = _target(design, samples)
-    rows, cells = _rows_of(samples, design, rng)
     whole = len(rows) == scored.X.shape[0] and not scored.lazy
     block = scored.X if whole else gathered(scored.X, columns, rows)
     places = columns if whole else np.arange(len(columns))
@@ -66,25 +63,6 @@ def draw_sample(scored: Scored, included: Array) -> Sample:
             is_category[k] = levels.max() < N_BINS
             codes[k] = levels if is_category[k] else _bins_by_target(levels, target)
     return Sample(columns, codes, is_category, target, weights)
-
-
-def _samples(design: Design, rng: np.random.Generator) -> Array:
-    """Return the analysed rows that the model sees; a small class keeps all of its own."""
-    if design.n <= MOST_ROWS:
-        return np.arange(design.n)
-    classes = design.target.classes
-    places = random_places(np.zeros(design.n, int) if classes is None else classes.astype(int), rng)
-    last_place = np.partition(places, MOST_ROWS)[MOST_ROWS]
-    return np.flatnonzero(places < max(last_place, 1))
-
-
-def _rows_of(samples: Array, design: Design, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Return the rows of X that stand for the samples, and the sample that each belongs to."""
-    if design.cells is None:
-        return samples, np.arange(len(samples))
-    is_early = random_places(design.cells, rng) < how_many(2 * MOST_ROWS, len(samples))
-    rows = np.flatnonzero(np.isin(design.cells, samples) & is_early)
-    return rows, np.searchsorted(samples, design.cells[rows])
 
 
 def _target(design: Design, samples: Array) -> tuple[Array, Array]:
