@@ -20,7 +20,7 @@ from skgof._scores.kernels.summaries import FeatureTests, join
 from skgof._scores.score import BatchLogP, Score
 from skgof._study.arithmetic.averaging import averaging
 from skgof._study.arithmetic.columns import Columns
-from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.arithmetic.nuisance import Nuisance, membership
 from skgof._study.column_kinds import FEWEST_ROWS_IN_A_LEVEL
 from skgof._study.curves import with_plain_curves
 from skgof._study.design import Design
@@ -36,10 +36,15 @@ def _read_terms(X: Matrix, design: Design, columns: Columns) -> Iterable[Terms]:
     """Rank the rows before any are averaged, so that a mean of few rows is not unlike others."""
     ranks = mid_ranks(X, columns, order="F")
     terms = TermsOfRanks(ranks.tocsc() if sparse.issparse(ranks) else ranks)
+    return terms_in_cells(terms, design)
+
+
+def terms_in_cells(terms: Iterable[Terms], design: Design) -> Iterable[Terms]:
+    """Average the terms of a subject. Those of a pool are summed, so that every gap counts."""
     if design.cells is None:
         return terms
-    means = averaging(design.cells)
-    return [strip.averaged(means) for strip in terms]
+    cells = membership(design.cells, design.n) if design.pooled else averaging(design.cells)
+    return [strip.in_cells(cells) for strip in terms]
 
 
 class _Mixtures(NamedTuple):

@@ -89,8 +89,8 @@ class Score:
 
     @property
     def pools(self) -> bool:
-        """Whether its test of the classes' means can be made on sums of their rows."""
-        return self.linear and self.tests_apart and "classes" in self.targets
+        """Whether its test of the classes can be made on sums of their rows, or of their terms."""
+        return (self.linear or self.smooth) and "classes" in self.targets
 
     def adjusts_for(self, design: Design) -> bool:
         """Whether it can adjust for the design's covariates and subjects."""

@@ -57,6 +57,8 @@ class Design:
     ties: str = "efron"
     #: Whether a quantity is tested by its rank, and by how far that lies from the middle.
     ranked: bool = False
+    #: Whether the `cells` are random pools of independent rows, with -1 for those left over.
+    pooled: bool = False
 
     @property
     def n(self) -> int:

@@ -54,7 +54,8 @@ def warn_of_measured_classes(y: Variable, guessed: bool) -> None:
     if looks_measured:
         warn(
             f"y holds {count:,} different numbers in {n:,} rows, and each is read as a class. If "
-            f"y is a quantity, such as a count or a price, pass score_func='pearson'. {_AS_THEY_ARE}"
+            "y is a quantity, such as a count or a price, pass score_func='pearson'. If it holds "
+            "labels, pass a pandas.Categorical."
         )
 
 

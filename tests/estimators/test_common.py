@@ -2,6 +2,7 @@
 
 import pytest
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils import estimator_checks
 
 from skgof import (
@@ -19,6 +20,12 @@ SELECTORS = [
     SparseSignalSelectorCV(Ridge(), cv=3),
     SparseSignalSelector(ranking="conditional"),
     SparseSignalSelector(ranking="conditional", k=1),
+    SparseSignalSelector("nonlinear"),
+    SparseSignalSelector("nonlinear", ranking="conditional", k=1),
+    SparseSignalSelector("nonlinear", ranking="conditional", nan_policy="omit"),
+    SparseSignalSelector(ranking="conditional", nan_policy="omit"),
+    SparseSignalSelectorCV(LogisticRegression(), cv=2, nan_policy="omit"),
+    SparseSignalSelectorCV(DecisionTreeClassifier(random_state=0), cv=2, score_func="nonlinear"),
 ]
 ESTIMATORS = [
     *SELECTORS,
@@ -27,9 +34,14 @@ ESTIMATORS = [
     CsCsHMDetector(decorrelate=True, n_permutations=39),
     SparseSignalClassifier(covariance="shrunk", ranking="decorrelated"),
     SparseSignalClassifier(k="all", include=[0]),
+    SparseSignalClassifier(ranking="conditional", nan_policy="omit"),
+    CsCsHMDetector(score_func="nonlinear", n_permutations=39),
+    CsCsHMDetector(nan_policy="omit", n_permutations=39),
 ]
 
-pytestmark = pytest.mark.filterwarnings("ignore:No feature passes rule='fdr'")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:No feature passes rule='fdr'", "ignore:sample_weight reaches the model"
+)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

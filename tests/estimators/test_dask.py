@@ -106,7 +106,6 @@ def test_a_worker_lost_midway(client, tmp_path):
     [
         (SparseSignalSelector(lambda X, y: None), "callable score_func"),
         (SparseSignalSelector(feature_groups=range(90)), "needs X in memory"),
-        (SparseSignalSelectorCV(LogisticRegression()), "Screen with the selector first"),
     ],
 )
 def test_what_needs_x_in_memory_says_so(estimator, message):

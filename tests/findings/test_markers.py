@@ -12,7 +12,7 @@ from scipy import sparse, stats
 
 from skgof import CsCsHMDetector, SparseSignalSelector, screen_features, screen_sets
 from skgof._scores.catalog import SCORES
-from skgof._screening.alike import pools
+from skgof._screening.pools import plan as pools
 from skgof._screening.scoring.entry import read_and_score
 from skgof._screening.scoring.few_rows import single_precision_keys
 from skgof._screening.scoring.row_sums import sums_by_code

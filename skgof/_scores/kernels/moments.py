@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from skgof._base.arrays import divide
+from skgof._base.memory import TALL
 from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.summaries import Columnwise, Partition, QuickRead, repeated
-from skgof._study.arithmetic.class_sums import class_counts, class_sums
+from skgof._study.arithmetic.class_sums import add_by_class, class_counts, class_sums
 from skgof._study.arithmetic.columns import (
     Columns,
     Tile,
@@ -21,6 +23,7 @@ from skgof._study.arithmetic.columns import (
 )
 from skgof._study.arithmetic.gaps import split_gaps
 from skgof._study.arithmetic.nuisance import check_level_count, membership
+from skgof._study.arithmetic.stored import may_hold_nan
 from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
 from skgof._study.target import Response
 
@@ -75,7 +78,14 @@ class ClassMoments(_Moments):
         check_level_count(n_classes, n)  # before any work: effects and panels need indicators
         filled, missing = split_gaps(X, columns)
         count = class_counts(codes, n_classes, missing)
-        origin, mean, squares, hard = class_sums(filled, codes, n_classes, pooled)
+        # A careful read of columns so tall would wait for the memory.
+        skip_nan = (
+            n > TALL and columns.nan_policy == "omit" and not sparse.issparse(X) and may_hold_nan(X)
+        )
+        if skip_nan:
+            count = np.tile(count, p)
+            add_by_class(X, codes, count, lambda values: -1.0 * np.isnan(values))
+        origin, mean, squares, hard = class_sums(filled, codes, n_classes, pooled, skip_nan)
         mean /= np.maximum(count, 1)
         count = np.broadcast_to(count, mean.shape)
         fitted = np.einsum("kj,kj,kj->j" if pooled else "kj,kj,kj->kj", count, mean, mean)

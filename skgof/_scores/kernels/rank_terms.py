@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.arrays import divide
-from skgof._base.memory import SLAB, TILE, how_many
+from skgof._base.memory import SLAB, TALL, TILE, how_many
 from skgof._base.types import Array, Matrix
 from skgof._study.arithmetic.stored import may_hold_nan, with_values
 
@@ -32,7 +32,7 @@ class Terms:
 
     def times(self, other: Matrix) -> Array:
         """Return the products with a matrix, in the shape (columns, terms, columns of `other`)."""
-        return np.stack([_dense(term @ other) for term in self.matrices], axis=1)
+        return np.stack([_dense(_product(term, other)) for term in self.matrices], axis=1)
 
     def grams(self) -> Array:
         """Return the products of each column's terms with each other."""
@@ -42,9 +42,15 @@ class Terms:
             grams[:, a, b] = grams[:, b, a] = _row_products(self.matrices[a], self.matrices[b])
         return grams
 
-    def averaged(self, averaging: Matrix) -> "Terms":
-        """Return the means over the samples that each row of `averaging` weighs."""
-        return Terms([term @ averaging.T for term in self.matrices])
+    def in_cells(self, cells: Matrix) -> "Terms":
+        """Return the sums over the samples that each row of `cells` weighs."""
+        return Terms([_product(term, cells.T) for term in self.matrices])
+
+
+def _product(term: Matrix, other: Matrix) -> Matrix:
+    if sparse.issparse(other) and not sparse.issparse(term) and term.shape[1] > TALL:
+        return np.array([other.T @ row for row in term])  # SciPy would first transpose the term
+    return term @ other
 
 
 def _dense(matrix: Matrix) -> Array:

@@ -12,6 +12,7 @@ from scipy import special
 
 from skgof._base.arrays import divide
 from skgof._base.types import Array
+from skgof._scores.kernels.pillai import whitening_of
 from skgof._screening.alike.association import goes_with_target
 from skgof._screening.alike.remedy import Remedy
 from skgof._screening.alike.sample import sample_columns
@@ -70,18 +71,17 @@ class _Features:
 
     def followed(self, ladder: Iterator[Array], room: int) -> list[Array]:
         """Return all terms up to each rung that adds some which the features follow."""
-        model, found = self.model, []
-        so_far = np.empty((0, len(model.levels)))
+        model, rungs, found = self.model, [], []
         for terms in ladder:
-            new = model.complement(terms)
-            model, so_far = (
-                Nuisance(model.levels, np.vstack([model.rows, new])),
-                np.vstack([so_far, terms]),
-            )
+            rungs.append(terms)
+            left = model.remove(terms)
+            mixtures = whitening_of(left @ left.T, np.einsum("ki,ki->k", terms, terms), len(terms))
+            new = mixtures[mixtures.any(axis=1)] @ left
+            model = Nuisance(model.levels, np.vstack([model.rows, new]))
             if model.rank - self.model.rank > room:
                 break
             if len(new) and self._pvalue(new) <= _FEATURE_LEVEL:
-                found.append(so_far)
+                found.append(np.vstack(rungs))
         return found
 
     def _pvalue(self, terms: Array) -> float:

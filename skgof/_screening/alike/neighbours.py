@@ -121,7 +121,8 @@ def _stratified(design: Design, probes: Array, curves: Array) -> Design:
         moments = np.vstack([target, _distances(design)])
         spreads = np.r_[np.full(len(target), np.sqrt(target.var(axis=1).sum())), moments[-1].std()]
         fitted = (moments / np.maximum(spreads, 1e-12)[:, None]) @ probes.T @ probes
-        strata = neighbours(fitted.T, strata)
+        smallest = max(np.sqrt(design.n) / 2, design.n / 2 ** (_MOST_CUTS + 1), _FEWEST_NEIGHBOURS)
+        strata = neighbours(fitted.T, strata, smallest)
     narrowed = replace(design, shuffles=replace(design.shuffles, strata=strata))
     if design.target.kind == "survival":  # a hazard for each stratum would use up few events
         return narrowed
@@ -141,11 +142,9 @@ def _with_one_spread(design: Design, covariates: Array) -> Design:
     return replace(design, given_effect=design.nuisance.complement(design.effect / spreads))
 
 
-def neighbours(points: Array, strata: Array) -> Array:
+def neighbours(points: Array, strata: Array, smallest: float) -> Array:
     """Halve the strata again and again, each along the direction in which it varies most."""
-    n = len(points)
-    smallest = max(np.sqrt(n) / 2, n / 2 ** (_MOST_CUTS + 1), _FEWEST_NEIGHBOURS)
-    waiting, codes = members_of(strata), np.empty(n, int)
+    waiting, codes = members_of(strata), np.empty(len(points), int)
     while waiting:
         members = waiting.pop()
         codes[members] = members.min()

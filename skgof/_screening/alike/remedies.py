@@ -12,9 +12,10 @@ from skgof._screening.alike.cautions import warn_of_data, warn_of_few_permutatio
 from skgof._screening.alike.group_sizes import with_even_steps, with_like_sizes
 from skgof._screening.alike.missing import with_like_gaps
 from skgof._screening.alike.neighbours import among_neighbours
-from skgof._screening.alike.pools import describe_pools, plan_pools, pooled
 from skgof._screening.alike.remedy import Loss, Remedy
 from skgof._screening.alike.spreads import with_like_spreads
+from skgof._screening.pools.plan import describe_pools, plan_pools
+from skgof._screening.pools.pooled import pooled
 from skgof._screening.scoring.scored import Scored
 
 #: A remedy that leaves out a larger share of the data earns a warning.
@@ -72,12 +73,15 @@ def each_permutable(
     rng = permutations.rng
     plans = {k: plan_pools(scored) for k, scored in enumerate(studies) if permutations.pool}
     served = {k: plan for k, plan in plans.items() if plan is not None}
-    pools = pooled([studies[k] for k in served], list(served.values()), rng)
+    curved = {k: Permutable(studies[k]).after(with_curves) for k in served}
+    pools = pooled([served[k]._replace(scored=curved[k].scored) for k in served], rng)
     for k, scored in enumerate(studies):
         in_pools = next(pools) if k in served else None
         if in_pools is not None:
-            sentence = describe_pools(served[k], scored.design.n)
-            yield Permutable(in_pools, (sentence,), pooled=True).after(with_like_spreads)
+            sentences = (*curved[k].remedies, describe_pools(served[k].plan, scored.design.n))
+            yield Permutable(in_pools, sentences, pooled=True).after(
+                partial(with_like_gaps, rng=rng, filled=whitened), with_like_spreads
+            )
         elif scored.design.target.kind == "opaque" or not scored.tests.tested.any():
             yield Permutable(scored)
         else:

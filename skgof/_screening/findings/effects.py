@@ -10,6 +10,7 @@ from scipy import sparse
 from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
 from skgof._scores.cox import CoxSummary
+from skgof._scores.kernels.moments import ClassMoments
 from skgof._scores.kernels.regression import residuals
 from skgof._scores.score import Score
 from skgof._screening.scoring.scored import Scored
@@ -92,7 +93,10 @@ def _linear_effects(scored: Scored) -> dict[str, Any]:
     else:
         return {}
     labels, rows, units = zip(*contrasts, strict=True)
-    slopes = scored.map_columns(_slopes, np.array(rows))
+    if isinstance(scored.summary, ClassMoments) and scored.data is scored.X:
+        slopes = _differences_from_rest(scored.summary)[-len(rows) :]
+    else:
+        slopes = scored.map_columns(_slopes, np.array(rows))
     spreads = np.linalg.norm(scored.design.nuisance.remove(np.array(rows)), axis=1)
     explained = np.abs(slopes) * spreads[:, None]
     # The first of those that tie, so that rounding does not choose.
@@ -102,6 +106,17 @@ def _linear_effects(scored: Scored) -> dict[str, Any]:
     if target.kind != "numeric":
         columns["effect_of"] = pd.Index(labels, tupleize_cols=False).to_numpy()[strongest]
     return columns
+
+
+def _differences_from_rest(moments: ClassMoments) -> Array:
+    """Return each class's mean less that of the other rows, without reading X again."""
+    count, deviations = moments.count, moments.mean - moments.grand_mean
+    total = count.sum(axis=0)
+    size = np.sqrt(
+        divide(moments.residual.sum(axis=0) + (count * moments.mean**2).sum(axis=0), total)
+    )
+    is_real = (np.abs(deviations) > _NOISE * size) & (count > 0)
+    return divide(deviations * total, total - count) * is_real * moments.unit
 
 
 def slopes_as_tested(scored: Scored) -> Array:

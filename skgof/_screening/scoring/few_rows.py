@@ -29,7 +29,10 @@ def is_observed(orders: Orders) -> Array:
 def single_precision_keys(scored: Scored) -> PermutedKeys:
     """Return keys like ``-r^2`` for classes within strata, from a standardised copy of X."""
     two_classes = scored.design.response.n_classes == 2
-    if sparse.issparse(scored.X) or (scored.score.unequal_variances and not two_classes):
+    is_plain = scored.columns.nan_policy == "raise" and not len(scored.design.nuisance.rows)
+    if not (is_plain and scored.score.linear) or sparse.issparse(scored.X):
+        return scored.permuted()
+    if scored.score.unequal_variances and not two_classes:
         return scored.permuted()
     measure = _Welch(scored) if scored.score.unequal_variances else _Pooled(scored)
 

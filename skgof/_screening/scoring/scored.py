@@ -64,9 +64,11 @@ class Scored(ABC):
 class ScoredInMemory(Scored):
     """The columns of an array or a sparse matrix."""
 
-    def __init__(self, score: Score, X: Matrix, design: Design, columns: Columns) -> None:
+    def __init__(
+        self, score: Score, X: Matrix, design: Design, columns: Columns, data: Any = None
+    ) -> None:
         super().__init__(score, X, design, columns)
-        self.data = self.score.read(X, design, columns)
+        self.data = self.score.read(X, design, columns) if data is None else data
         self.summary = self.score.summary(self.data, design, columns)
         self.tests = self.score.finish(self.summary)
 

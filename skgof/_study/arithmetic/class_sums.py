@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.memory import PIECE, TILE, how_many
-from skgof._base.types import Array, Matrix
+from skgof._base.types import Array, ArrayFunction, Matrix
 from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.arithmetic.stored import piece_size, spans, stored_pieces
 from skgof._study.arithmetic.sums import Sums, quick_sums, square_in_place, too_small, without_hard
@@ -15,27 +15,29 @@ from skgof._study.arithmetic.sums import Sums, quick_sums, square_in_place, too_
 #: Up to this many classes, a dense X is best multiplied by their indicators.
 FEW_CLASSES = 16
 #: Neighbours in a row of a dense X that are read together, at least.
-_NARROWEST_TILE = 256
+_NARROWEST_TILE = 512
 
 
-def class_sums(X: Matrix, codes: Array, n_classes: int, pooled: bool = True) -> Sums:
+def class_sums(
+    X: Matrix, codes: Array, n_classes: int, pooled: bool = True, skip_nan: bool = False
+) -> Sums:
     """Add up the rows of each class, and their squares: `pooled`, or by class too.
 
     Rows with the code -1 are left out. The origin is 0 for a sparse X.
     """
-    if not sparse.issparse(X) and n_classes <= FEW_CLASSES and codes.min() >= 0:
+    if not sparse.issparse(X) and n_classes <= FEW_CLASSES and codes.min() >= 0 and not skip_nan:
         member = indicators(codes, n_classes)
         return quick_sums(X, member, np.ones((1, len(codes))) if pooled else member)
     p = X.shape[1]
     origin = np.zeros(p, X.dtype) if sparse.issparse(X) else np.array(X[np.argmax(codes >= 0)])
+    if skip_nan:
+        origin[np.isnan(origin)] = 0
     first, second = np.zeros((n_classes, p)), np.zeros((1 if pooled else n_classes, p))
-    if not sparse.issparse(X):
-        blocks = _dense_blocks(X, codes, origin)
-    else:
-        blocks = _csr_blocks(X, codes) if X.format == "csr" else _csc_blocks(X, codes, n_classes)
     underflows = not sparse.issparse(X)
     with np.errstate(all="ignore"):
-        for block in blocks:
+        for block in _blocks(X, codes, n_classes, origin):
+            if skip_nan:
+                clear_nan(block.values)
             first[block.classes, block.columns] += block.by_class()
             underflows |= square_in_place(block.values, X.dtype)
             if pooled:
@@ -43,6 +45,21 @@ def class_sums(X: Matrix, codes: Array, n_classes: int, pooled: bool = True) -> 
             else:
                 second[block.classes, block.columns] += block.by_class()
         return without_hard(Sums(origin, first, second, too_small(second) & underflows))
+
+
+def add_by_class(X: Matrix, codes: Array, total: Array, of: ArrayFunction | None = None) -> None:
+    """Add each class's sums to its row of `total`: of the values, or `of` them, which keeps 0."""
+    with np.errstate(all="ignore"):
+        for block in _blocks(X, codes, len(total), np.zeros(X.shape[1])):
+            if of is not None:
+                block.values[...] = of(block.values)
+            total[block.classes, block.columns] += block.by_class()
+
+
+def clear_nan(values: Array) -> Array:
+    """Write 0 in place of each NaN."""
+    np.copyto(values, 0, where=np.isnan(values))
+    return values
 
 
 def class_counts(codes: Array, n_classes: int, missing: Matrix | None) -> Array:
@@ -100,6 +117,12 @@ def _runs(codes: Array, entries: Array, per_class: int, size: int) -> Iterator[_
         yield _Run(rows[span], slice(own[0], own[-1] + 1), starts)
 
 
+def _blocks(X: Matrix, codes: Array, n_classes: int, origin: Array) -> Iterator[_Block]:
+    if not sparse.issparse(X):
+        return _dense_blocks(X, codes, origin)
+    return _csr_blocks(X, codes) if X.format == "csr" else _csc_blocks(X, codes, n_classes)
+
+
 def _csr_blocks(X: Matrix, codes: Array) -> Iterator[_Block]:
     p = X.shape[1]
     for rows, classes, starts in _runs(codes, np.diff(X.indptr), p, piece_size(X)):
@@ -122,11 +145,11 @@ def _dense_blocks(X: Array, codes: Array, origin: Array) -> Iterator[_Block]:
     n, p = X.shape
     by_column = X.strides[0] < X.strides[1]
     width = min(p, how_many(TILE, n, 1 if by_column else _NARROWEST_TILE))
-    shift = origin.astype(np.result_type(origin, np.float64))
+    shift, is_shifted = origin.astype(np.result_type(origin, np.float64)), origin.any()
     for rows, classes, starts in _runs(codes, np.full(n, width), width, PIECE // 2):
         member = sparse.csr_array((np.ones(len(rows)), np.arange(len(rows)), starts))
         for left in range(0, p, width):
             part = slice(left, left + width)
             raw = X[rows, part]
-            tile = np.subtract(raw, shift[part], out=np.empty(raw.shape))
-            yield _Block(classes, part, member, tile)
+            tile = np.subtract(raw, shift[part], out=np.empty(raw.shape)) if is_shifted else raw
+            yield _Block(classes, part, member, tile.astype(float, copy=False))

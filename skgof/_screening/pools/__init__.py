@@ -1,0 +1,1 @@
+"""Permuting pools of rows, whose number does not grow with the study."""
