@@ -126,6 +126,11 @@ def as_vector(name: str, values: Any) -> Array:
     return array.reshape(-1)
 
 
+def is_default_index(index: pd.Index) -> bool:
+    """Whether an index only counts from 0, and so may never have been meant as labels."""
+    return index.equals(pd.RangeIndex(len(index)))
+
+
 def squeeze_frame(values: Any) -> Any:
     """Return a frame of one column or one row as a Series, and anything else as it is."""
     if isinstance(values, pd.DataFrame) and 1 in values.shape:

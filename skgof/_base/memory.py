@@ -52,6 +52,8 @@ class Budget(NamedTuple):
 
 #: The products of X with permuted targets.
 PRODUCTS = Budget(0.035, 3e6)
+#: The same where each batch converts X, and so a small one wastes most of its time.
+NARROW = Budget(0.16, 3e6)
 #: The permuted targets themselves, where they are held whole.
 EFFECTS = Budget(1 / 8, 2**22)
 #: The orders of the samples that a task holds.

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skgof._base.checks import check_flag, check_integer
+from skgof._base.checks import check_flag, check_integer, check_limit
 from skgof._base.types import Seed
 from skgof._estimators.score_functions import by_name
 from skgof._inference.permutation.driver import MAX_PERMUTATIONS, Permutations
@@ -128,11 +128,8 @@ def screen_sets(
     family = SetFamily(statistic, alpha0, weight)
     permutations = Permutations(n_permutations, random_state, n_jobs, verbose, pool)
     most = n_permutations if max_permutations is None else max_permutations
-    if check_integer("max_permutations", most, n_permutations) > MAX_PERMUTATIONS:
-        raise ValueError(
-            f"max_permutations is limited to {MAX_PERMUTATIONS:,}; got {most:,}. Lower it: "
-            "100 times the number of sets is ample."
-        )
+    check_integer("max_permutations", most, n_permutations)
+    check_limit("max_permutations", most, MAX_PERMUTATIONS, "100 for each set are ample.")
     score, table = find_score(by_name(score_func)), read_table(X, nan_policy)
     named = read_sets(sets, table.columns)
     scored = read_and_score(table, y, score, covariates, groups)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import clone
 
-from skgof._base.checks import check_integer, check_number, check_seed
+from skgof._base.checks import check_integer, check_limit, check_number, check_seed
 from skgof._base.parallel import run_tasks
 from skgof._base.types import Array, Seed
 from skgof._estimators.plumbing.pipelines import Step, Wins, count_wins, steps_of, wins_of
@@ -100,11 +100,9 @@ def selection_frequency(
             f"ends in such a step; got {selector!r}. To leave out a final model, pass "
             "pipeline[:-1]."
         )
-    if check_integer("n_resamples", n_resamples, 1) > _MAX_RESAMPLES:
-        raise ValueError(
-            f"n_resamples is limited to {_MAX_RESAMPLES:,}; got {n_resamples:,}. Lower it: "
-            "1,000 give a frequency to within 0.03."
-        )
+    way_out = "Lower it: 1,000 give a frequency to within 0.03."
+    check_integer("n_resamples", n_resamples, 1)
+    check_limit("n_resamples", n_resamples, _MAX_RESAMPLES, way_out)
     fraction = check_number("sample_fraction", sample_fraction)
     table = _read(X, is_encoded_later=len(steps) > 1)
     # Without labels, all rows are of one class.

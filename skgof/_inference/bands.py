@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from skgof._base.checks import as_floats, check_choice, check_number
+from skgof._base.checks import as_floats, check_choice, check_limit, check_number
 from skgof._base.types import Array
 from skgof._inference.goodness_of_fit import sorted_sample
 from skgof._null.catalog import METHODS, Family
@@ -136,11 +136,7 @@ def confidence_band(
     check_choice("method", method, METHODS)
     sample = sorted_sample(x, nan_policy, "the band is conservative")
     n = len(sample)
-    if n > MAX_TWO_SIDED:
-        raise ValueError(
-            f"x has {n:,} observations, and a band's two-sided coverage is computed for at "
-            f"most {MAX_TWO_SIDED:,}. Pass a random subsample."
-        )
+    check_limit("The number of observations in x", n, MAX_TWO_SIDED, "Pass a random subsample.")
     if kind in _FAMILIES:
         lower, critical_value, coverage = _weighted_band(_FAMILIES[kind], n, level, method)
     else:

@@ -91,10 +91,7 @@ class Rule:
         self._weight_unused = (rule == "fdr" or given != self.weight) and given != DEFAULT_WEIGHT
         self.fdr = check_number("fdr", fdr)
         self.fewest, self.most = check_integer("min_features", min_features, 0), max_features
-        if (
-            max_features is not None
-            and check_integer("max_features", max_features, 1) < self.fewest
-        ):
+        if self.most is not None and check_integer("max_features", self.most, 1) < self.fewest:
             raise ValueError(
                 f"min_features={min_features} exceeds max_features={max_features}; "
                 "lower the one or raise the other."
@@ -224,13 +221,6 @@ class Rule:
 
     def warn_of_surprises(self, ranking: Order, wanted: int, size: int, detected: bool) -> None:
         """Warn of options without effect, and of a `size` that is far from the `wanted` one."""
-        self._warn_of_unused_options()
-        if size == 0 and ranking.listed > 0:
-            self._warn_empty(tied=self.fewest > 0 or (detected and wanted > 0))
-        if self.name == "fdr" and self.fewest == 1 and wanted == 0 < size:
-            self._warn_of_forced_feature()
-
-    def _warn_of_unused_options(self) -> None:
         if self.name != "fdr" and self.fdr != _DEFAULT_FDR:
             warn(
                 f"fdr={self.fdr:g} has no effect with rule={self.name!r}. Pass rule='fdr' to "
@@ -241,18 +231,16 @@ class Rule:
                 f"weight has no effect on the cut of rule={self.name!r}. Pass rule='cscshm' to "
                 "use it, or leave it out."
             )
-
-    def _warn_of_forced_feature(self) -> None:
-        warn(
-            f"No feature passes rule='fdr' at fdr={self.fdr:g}. The best one is kept only "
-            "because min_features=1, and is no discovery. Pass min_features=0 to keep none."
-        )
-
-    def _warn_empty(self, tied: bool) -> None:
-        cause = "no signal was found. Set min_features=1 to keep the best one."
-        if tied:
-            cause = f"more than max_features={self.most} share the best p-value. Raise it."
-        warn(f"No features were selected: {cause}")
+        if size == 0 and ranking.listed > 0:
+            cause = "no signal was found. Set min_features=1 to keep the best one."
+            if self.fewest > 0 or (detected and wanted > 0):
+                cause = f"more than max_features={self.most} share the best p-value. Raise it."
+            warn(f"No features were selected: {cause}")
+        if self.name == "fdr" and self.fewest == 1 and wanted == 0 < size:
+            warn(
+                f"No feature passes rule='fdr' at fdr={self.fdr:g}. The best one is kept only "
+                "because min_features=1, and is no discovery. Pass min_features=0 to keep none."
+            )
 
 
 def select_features(

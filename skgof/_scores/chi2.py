@@ -4,7 +4,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from skgof._base.arrays import divide
 from skgof._base.checks import warn
@@ -17,6 +16,7 @@ from skgof._scores.kernels.sifting import chi2_log_p
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.score import BatchLogP, Score, already_tested
 from skgof._study.arithmetic.columns import Columns
+from skgof._study.arithmetic.nuisance import membership
 from skgof._study.design import Design
 
 _ALWAYS_CATEGORICAL = 10
@@ -75,11 +75,11 @@ class _Tables:
         n, width = levels.samples.shape[1], levels.n_columns
         is_missing = np.isnan(levels.value)
         self.column, self.sizes = levels.column[~is_missing], levels.sizes[~is_missing, None]
-        self.to_column = _to_column(self.column, width)
+        self.to_column = membership(self.column, width)
         self.samples, self.missing = levels.samples, None
         if is_missing.any():
             gaps = levels.samples[np.flatnonzero(is_missing)]
-            self.missing = _to_column(levels.column[is_missing], width) @ gaps
+            self.missing = membership(levels.column[is_missing], width) @ gaps
             self.samples = levels.samples[np.flatnonzero(~is_missing)]
         if self.samples.nnz > _DENSE_ENOUGH * len(self.column) * n:
             self.samples = self.samples.toarray().astype(float)
@@ -109,13 +109,6 @@ class _Tables:
             statistic += divide(self._squares(excess), share)
             n_classes += np.sign(share)
         return _Statistics(statistic, self.df_levels * np.maximum(n_classes - 1, 0))
-
-
-def _to_column(column: Array, width: int) -> sparse.csr_array:
-    """Return the matrix that adds up levels within their columns, which are sorted."""
-    starts = np.searchsorted(column, np.arange(width + 1))
-    layout = np.ones(len(column)), np.arange(len(column)), starts
-    return sparse.csr_array(layout, (width, len(column)))
 
 
 def _contrast(codes: Array, sizes: Array, k: int) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from skgof._base.arrays import divide
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.orders import Orders
-from skgof._scores.kernels.batches import StripResult, assemble
+from skgof._scores.kernels.batches import assemble
 from skgof._scores.kernels.f_law import f_tests, tabulated_f_tests
 from skgof._scores.kernels.moments import ClassMoments
 from skgof._scores.kernels.permuted_moments import PermutedMoments, StripMoments
@@ -102,7 +102,7 @@ def _permute(X: Matrix, design: Design, columns: Columns) -> BatchLogP:
 
     def log_p(orders: Orders, level: float) -> Array:
         strips = moments.read(orders)
-        results = (StripResult(strip.indices, _strip_log_p(strip, level)) for strip in strips)
+        results = ((strip.indices, _strip_log_p(strip, level)) for strip in strips)
         return assemble(results, orders, X.shape[1])
 
     return log_p

@@ -37,12 +37,17 @@ def block_tests(
         for start in range(0, n_effects, step):
             some = slice(start, start + step)
             log_wilks[some, chosen] = _log_wilks(basis, effects[some])
-    r = np.maximum(rank, 1)
-    power = np.where(r * d > 2, np.sqrt(np.abs(divide((r * d) ** 2 - 4, r * r + d * d - 5))), 1)
-    df1, df2 = r * d, (df_error - (r - d + 1) / 2) * power - (r * d - 2) / 2
+    power, df1, df2 = _rao_f(np.maximum(rank, 1), d, df_error)
     statistic = np.expm1(-log_wilks / power) * df2 / df1
     tested = np.broadcast_to(rank > 0, statistic.shape)
     return FeatureTests(statistic, log_beta_cdf(df2 / 2, df1 / 2, log_wilks / power), tested)
+
+
+def _rao_f(rank: Array, df_effect: int, df_error: int) -> tuple[Array, Array, Array]:
+    """Return the root of lambda that nearly gives an F statistic, and its two df (Rao 1951)."""
+    df1 = rank * df_effect
+    power = np.sqrt(np.where(df1 > 2, divide(df1**2 - 4, rank**2 + df_effect**2 - 5), 1))
+    return power, df1, (df_error - (rank - df_effect + 1) / 2) * power - (df1 - 2) / 2
 
 
 def _log_wilks(basis: Array, effects: Array) -> Array:

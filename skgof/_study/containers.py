@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from skgof._base.checks import check_limit
 from skgof._base.types import Array
 
 #: The most entries of a sparse X that are ever made dense: 1.6 GB of float64.
@@ -61,12 +62,9 @@ def dense_values(data: Any) -> Array:
     """Return the matrix of an AnnData as a NumPy array."""
     values = anndata_values(data)
     n, p = values.shape
-    if not isinstance(values, np.ndarray) and n * p > MAX_DENSIFIED:
-        raise ValueError(
-            f"The selected part of the AnnData has {n:,} rows and {p:,} features, and a dense copy "
-            f"is limited to {MAX_DENSIFIED:,} entries. Pass adata.X, which stays sparse or lazy, "
-            "or keep fewer features."
-        )
+    if not isinstance(values, np.ndarray):
+        what = f"The selected part of the AnnData has {n:,} x {p:,} entries, and a dense copy"
+        check_limit(what, n * p, MAX_DENSIFIED, "Pass adata.X, which stays sparse or lazy.")
     if is_dask(values):
         values = values.compute()
     return np.asarray(values.toarray() if sparse.issparse(values) else values)

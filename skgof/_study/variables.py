@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import warn
+from skgof._base.checks import is_default_index, warn
 from skgof._base.types import Array
 from skgof._study.containers import comes_from, is_dask, refuse_unread
 from skgof._study.dates import CALENDAR_OBJECTS, as_dates, nanoseconds
@@ -224,11 +224,6 @@ def _labelled(arguments: dict[str, Any]) -> dict[str, Any]:
         elif isinstance(given, pd.Series | pd.DataFrame):
             found[name] = given
     return found
-
-
-def is_default_index(index: pd.Index) -> bool:
-    """Whether an index only counts from 0, and so may never have been meant as labels."""
-    return index.equals(pd.RangeIndex(len(index)))
 
 
 def _disagree(first: pd.Index, second: pd.Index) -> bool:

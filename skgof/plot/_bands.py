@@ -1,6 +1,7 @@
 """Confidence bands side by side."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -75,16 +76,9 @@ class ConfidenceBandDisplay(Display):
         ConfidenceBandDisplay
             The drawn display.
         """
-        bands = [
-            confidence_band(
-                x,
-                confidence_level=confidence_level,
-                kind=kind,
-                method=method,
-                nan_policy=nan_policy,
-            )
-            for kind in ([kinds] if isinstance(kinds, str) else kinds)
-        ]
+        band = partial(confidence_band, x, confidence_level=confidence_level, nan_policy=nan_policy)
+        names = [kinds] if isinstance(kinds, str) else kinds
+        bands = [band(kind=name, method=method) for name in names]
         return cls(bands).plot(ax, **kwargs)
 
     def _draw(self, ax: Any, style: dict[str, Any]) -> None:

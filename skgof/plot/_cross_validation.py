@@ -1,5 +1,6 @@
 """The cross-validation curve."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from skgof._base.types import Array
@@ -7,6 +8,7 @@ from skgof._screening.selection.ladder import standard_error
 from skgof.plot._display import Display, check_fitted_with, line_style
 
 
+@dataclass(eq=False, repr=False)
 class CrossValidationDisplay(Display):
     """The cross-validated score against the number of features kept.
 
@@ -39,20 +41,12 @@ class CrossValidationDisplay(Display):
     >>> display = CrossValidationDisplay.from_estimator(selector)
     """
 
-    def __init__(
-        self,
-        *,
-        n_features: Array,
-        mean_score: Array,
-        standard_error: Array,
-        cut_index: int,
-        best_index: int,
-    ) -> None:
-        self.n_features = n_features
-        self.mean_score = mean_score
-        self.standard_error = standard_error
-        self.cut_index = cut_index
-        self.best_index = best_index
+    _: KW_ONLY
+    n_features: Array
+    mean_score: Array
+    standard_error: Array
+    cut_index: int
+    best_index: int
 
     @classmethod
     def from_estimator(

@@ -1,5 +1,6 @@
 """The QQ plot of p-values."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from skgof._inference.pvalues.quantiles import qq_points
 from skgof.plot._display import Display, check_fitted_with, line_style
 
 
+@dataclass(eq=False, repr=False)
 class QQDisplay(Display):
     """Observed against expected ``-log10 p``, with a simultaneous band.
 
@@ -45,20 +47,12 @@ class QQDisplay(Display):
     >>> display = QQDisplay.from_pvalues(pvalues)
     """
 
-    def __init__(
-        self,
-        *,
-        expected: Array,
-        observed: Array,
-        lower: Array,
-        upper: Array,
-        confidence_level: float,
-    ) -> None:
-        self.expected = expected
-        self.observed = observed
-        self.lower = lower
-        self.upper = upper
-        self.confidence_level = confidence_level
+    _: KW_ONLY
+    expected: Array
+    observed: Array
+    lower: Array
+    upper: Array
+    confidence_level: float
 
     @classmethod
     def from_pvalues(

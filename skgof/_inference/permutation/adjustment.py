@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 from skgof._base.types import Array
 from skgof._inference.permutation.verdict import reach_of_ties
@@ -15,11 +16,9 @@ _RANK_STEP = 1.02
 
 def benjamini_hochberg(pvalues: Array, n_tests: int) -> Array:
     """Return the q-values of the smallest p-values of `n_tests`; the others count as 1."""
-    order = np.argsort(pvalues)
-    scaled = pvalues[order] * n_tests / np.arange(1, len(order) + 1)
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
-    return np.minimum(adjusted, 1)
+    if not len(pvalues):
+        return np.empty(0)
+    return np.minimum(stats.false_discovery_control(pvalues) * (n_tests / len(pvalues)), 1)
 
 
 def holm(pvalues: Array, n_tests: int) -> Array:

@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from skgof._base.checks import check_integer, check_seed, warn
+from skgof._base.checks import check_integer, check_limit, check_seed, warn
 from skgof._base.memory import Task
 from skgof._base.parallel import progress_bar, stream_tasks
 from skgof._base.types import Array, Seed
@@ -61,11 +61,9 @@ class Permutations:
     bar: Any = None
 
     def __post_init__(self) -> None:
-        if check_integer("n_permutations", self.count, 1) > MAX_PERMUTATIONS:
-            raise ValueError(
-                f"n_permutations is limited to {MAX_PERMUTATIONS:,}; got {self.count:,}. "
-                "Lower it: 9,999 resolve a p-value of 0.001 well."
-            )
+        check_integer("n_permutations", self.count, 1)
+        way_out = "Lower it: 9,999 resolve a p-value of 0.001 well."
+        check_limit("n_permutations", self.count, MAX_PERMUTATIONS, way_out)
         if self.pool is not False and self.pool is not np.False_ and self.pool != "auto":
             raise ValueError(
                 "pool must be 'auto', which pools the rows of a tall study, or False; got "

@@ -16,6 +16,11 @@ def count_to_learn(n_permutations: int) -> int:
     return min(max(n_permutations // 3, _FEWEST_TO_LEARN), _MOST_TO_LEARN)
 
 
+def count_in_tail(count: int) -> int:
+    """Return how many of `count` draws, the largest, decide a `TailScale`."""
+    return count - int(_TAIL_START * (count - 1)) + 1
+
+
 def count_in_all(n_permutations: int) -> int:
     """Return the number of draws that learn a `TailScale` and then calibrate."""
     return count_to_learn(n_permutations) + n_permutations

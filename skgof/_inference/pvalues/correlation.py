@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import as_floats, warn
+from skgof._base.checks import as_floats, check_limit, is_default_index, warn
 from skgof._base.types import Array
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.tails import read_tail
@@ -52,11 +52,8 @@ def labels_along(values: Any, axis: int | None) -> pd.Index | None:
 
 def read_correlation(correlation: Any, labels: pd.Index | None, n: int) -> Correlation:
     """Return the `n` by `n` matrix of the tests, in their order; its entries are checked later."""
-    if n > MAX_CORRELATED_TESTS:
-        raise ValueError(
-            f"correlation is limited to {MAX_CORRELATED_TESTS:,} tests; got {n:,}. Split them "
-            "into smaller sets, or drop tests that nearly repeat others."
-        )
+    way_out = "Split them into smaller sets, or drop tests that nearly repeat others."
+    check_limit("With correlation, the number of tests", n, MAX_CORRELATED_TESTS, way_out)
     matrix = as_floats("correlation", correlation)
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
         raise ValueError(
@@ -69,13 +66,13 @@ def read_correlation(correlation: Any, labels: pd.Index | None, n: int) -> Corre
         rows = getattr(correlation, "index", columns)
         # A file's header is read as text even where its first column is read as numbers.
         columns = rows if rows.map(str).equals(columns.map(str)) else columns
-        if not (_is_numbering(rows) or _is_numbering(columns) or rows.equals(columns)):
+        if not (is_default_index(rows) or is_default_index(columns) or rows.equals(columns)):
             matrix = matrix[_find(columns, rows, "rows")]
-        names = rows if _is_numbering(columns) else columns
+        names = rows if is_default_index(columns) else columns
         if labels is not None and _go_by_name(labels, names):
             places = _find(labels, names, "names")
             matrix, names = matrix[np.ix_(places, places)], labels
-        elif labels is not None and _is_numbering(names):
+        elif labels is not None and is_default_index(names):
             names = labels
     if len(matrix) != n:
         raise ValueError(
@@ -114,15 +111,10 @@ def omit_undefined(sets: PValues, correlation: Correlation) -> PValues:
     return replace(sets, keys=keys, n=n, unlisted=0)
 
 
-def _is_numbering(labels: pd.Index) -> bool:
-    """Whether labels are 0, 1, 2, ..., as pandas gives to what has no names."""
-    return bool(labels.equals(pd.RangeIndex(len(labels))))
-
-
 def _go_by_name(labels: pd.Index, names: pd.Index) -> bool:
-    if labels.equals(names) or _is_numbering(labels):
+    if labels.equals(names) or is_default_index(labels):
         return False
-    return not _is_numbering(names) or bool(labels.isin(names).all())
+    return not is_default_index(names) or bool(labels.isin(names).all())
 
 
 def _find(wanted: pd.Index, names: pd.Index, what: str) -> Array:
@@ -211,11 +203,8 @@ def correlated_pvalues(
     family: Family, sets: PValues, correlation: Correlation, rng: np.random.Generator
 ) -> list[Estimate]:
     """Return the p-value of each set, given the correlation of all its tests, omitted or not."""
-    if len(sets.keys) > MAX_CORRELATED_SETS:
-        raise ValueError(
-            f"correlation is limited to {MAX_CORRELATED_SETS:,} sets in one call, as each is "
-            f"simulated alone; got {len(sets.keys):,}. Pass them in parts."
-        )
+    what = "With correlation each set is simulated alone, so the number of sets"
+    check_limit(what, len(sets.keys), MAX_CORRELATED_SETS, "Pass them in parts.")
     estimates, scores = [], None
     last_used: Array = np.empty(0, int)
     for keys, n in zip(sets.keys, sets.n.tolist(), strict=True):

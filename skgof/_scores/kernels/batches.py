@@ -4,7 +4,6 @@ Results have a row per column and a column per order.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,15 +16,8 @@ from skgof._study.arithmetic.gaps import Strip, Strips
 from skgof._study.design import Design
 
 
-class StripResult(NamedTuple):
-    """Numbers for the columns at `indices`."""
-
-    indices: Array
-    values: Array
-
-
-def assemble(results: Iterable[StripResult], orders: Orders, width: int) -> Array:
-    """Join the strips into a row per order."""
+def assemble(results: Iterable[tuple[Array, Array]], orders: Orders, width: int) -> Array:
+    """Join the indices and the values of each strip into a row per order."""
     rows = np.empty((len(orders), width))
     for indices, values in results:
         rows[:, _as_slice(indices)] = values.T
@@ -66,23 +58,16 @@ class PermutedClasses:
         return sizes - self.sums(missing) if missing.nnz else sizes
 
 
-class StripSplit(NamedTuple):
-    """The sums of squares of the columns at `indices`."""
-
-    indices: Array
-    split: Split
-
-
-def _splits(strips: Strips, design: Design, orders: Orders) -> Iterator[StripSplit]:
+def _splits(strips: Strips, design: Design, orders: Orders) -> Iterator[tuple[Array, Split]]:
     if design.one_way and design.target.kind == "classes":
         classes = PermutedClasses(design, orders)
         for strip in strips.read(len(orders) * len(classes.sizes)):
-            yield StripSplit(strip.indices, _one_way(strip, classes))
+            yield strip.indices, _one_way(strip, classes)
         return
     effects = np.ascontiguousarray(design.effects(orders).transpose(1, 2, 0))
     model_size = len(design.nuisance.rows) + len(effects)
     for strip in strips.read(len(orders) * len(effects) * model_size):
-        yield StripSplit(strip.indices, fit_on_own_rows(strip, design.nuisance, effects).split)
+        yield strip.indices, fit_on_own_rows(strip, design.nuisance, effects).split
 
 
 def _one_way(strip: Strip, classes: PermutedClasses) -> Split:
@@ -122,7 +107,7 @@ def permute_splits(
 
     def log_p(orders: Orders, level: float) -> Array:
         splits = _splits(strips, design, orders)
-        results = (StripResult(indices, test(split, level)) for indices, split in splits)
+        results = ((indices, test(split, level)) for indices, split in splits)
         return assemble(results, orders, strips.width)
 
     return log_p

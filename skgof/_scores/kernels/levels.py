@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import sparse
 
 from skgof._base.memory import TILE
 from skgof._base.types import Array, Matrix
+from skgof._study.arithmetic.stored import spans
 
 
 class _Entries(NamedTuple):
@@ -72,6 +72,4 @@ def levels_in_strips(X: Matrix) -> Iterator[Levels]:
         entries_before = X.indptr[:-1] + np.arange(p)
     else:
         entries_before = n * np.arange(p)
-    _, starts = np.unique(entries_before // TILE, return_index=True)
-    for start, end in pairwise([*starts, p]):
-        yield Levels.read(X[:, start:end])
+    return (Levels.read(X[:, part]) for part in spans(entries_before, TILE))

@@ -10,9 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.arrays import divide
+from skgof._base.checks import check_limit
 from skgof._base.memory import TALL
 from skgof._base.types import Array, Matrix
-from skgof._scores.kernels.summaries import Columnwise, Partition, QuickRead, repeated
+from skgof._scores.kernels.summaries import Columnwise, Partition, repeated
 from skgof._study.arithmetic.class_sums import add_by_class, class_counts, class_sums
 from skgof._study.arithmetic.columns import (
     Columns,
@@ -153,45 +154,25 @@ class LineMoments(_Moments):
     @classmethod
     def read(cls, X: Matrix, y: Array, columns: Columns) -> "LineMoments":
         """Summarise X against `y`, which is of moderate size."""
-        filled, missing = split_gaps(X, columns)
+        (n, p), (filled, missing) = X.shape, split_gaps(X, columns)
         y_mean = y[0] + (y - y[0]).mean()
-        if missing is None:
-            moments, hard = cls._read_quickly(X, y - y_mean, y_mean)
-        else:
-            moments, hard = cls._read_with_gaps(filled, missing, y - y_mean, y_mean)
-        for indices, tile in careful_tiles(X, hard, columns):
-            moments.put(indices, cls._read_tile(tile, y))
-        return moments
-
-    @classmethod
-    def _read_quickly(cls, X: Matrix, centred: Array, y_mean: float) -> QuickRead:
-        n, p = X.shape
-        y_squares = centred @ centred
-        linear = np.array([np.full(n, 1 / n), divide(centred, y_squares)])
-        origin, (mean, slope), (total,), hard = quick_sums(X, linear, np.ones((1, n)))
-        residual = total - n * mean**2 - y_squares * slope**2
-        hard |= residual < CANCELLATION * total
-        unit, count, y_means, y_spread = (
-            repeated(v, p) for v in (1.0, float(n), y_mean, y_squares)
-        )
-        return QuickRead(cls(origin, unit, count, mean, residual, slope, y_means, y_spread), hard)
-
-    @classmethod
-    def _read_with_gaps(
-        cls, filled: Matrix, missing: Matrix, centred: Array, y_mean: float
-    ) -> QuickRead:
-        """Read a sparse matrix, taking each column's gaps off the sums of ``y``."""
-        n, p = filled.shape
-        powers = np.array([np.ones(n), centred, centred**2])
-        count, y_sum, y_total = powers.sum(axis=1, keepdims=True) - powers @ missing
+        powers = np.array([np.ones(n), y - y_mean, (y - y_mean) ** 2])
+        of_all = powers.sum(axis=1, keepdims=True)
+        # The gaps of a sparse column are taken off the sums of y.
+        count, y_sum, y_total = of_all if missing is None else of_all - powers @ missing
         origin, (sums, products), (total,), hard = quick_sums(filled, powers[:2], powers[:1])
         mean, y_shift = divide(sums, count), divide(y_sum, count)
         y_squares = y_total - y_sum * y_shift
         slope = divide(products - sums * y_shift, y_squares)
         residual = total - count * mean**2 - y_squares * slope**2
-        hard |= (residual < CANCELLATION * total) | (y_squares <= CANCELLATION * powers[2].sum())
-        unit, y_means = repeated(1.0, p), y_mean + y_shift
-        return QuickRead(cls(origin, unit, count, mean, residual, slope, y_means, y_squares), hard)
+        hard |= (residual < CANCELLATION * total) | (y_squares < CANCELLATION * of_all[2])
+        unit, count, *of_y = (
+            np.broadcast_to(v, p) for v in (1.0, count, y_mean + y_shift, y_squares)
+        )
+        moments = cls(origin, unit, count, mean, residual, slope, *of_y)
+        for indices, tile in careful_tiles(X, hard, columns):
+            moments.put(indices, cls._read_tile(tile, y))
+        return moments
 
     @classmethod
     def _read_tile(cls, tile: Tile, y: Array) -> "LineMoments":
@@ -240,12 +221,9 @@ class LineMoments(_Moments):
 
 def check_class_count(n_classes: int, n_features: int) -> None:
     """Refuse more class means than memory can be expected to hold."""
-    if n_classes * n_features > _MAX_CLASS_MEANS:
-        raise ValueError(
-            f"y has {n_classes:,} classes and X has {n_features:,} features; their product is "
-            f"limited to {_MAX_CLASS_MEANS:,}. Merge classes, screen the features in parts, or "
-            "pass score_func='pearson' if y is a quantity."
-        )
+    what = f"y has {n_classes:,} classes and X has {n_features:,} features; their product"
+    way_out = "Merge classes, screen in parts, or pass score_func='pearson' if y is a quantity."
+    check_limit(what, n_classes * n_features, _MAX_CLASS_MEANS, way_out)
 
 
 def read_moments(

@@ -12,10 +12,10 @@ from skgof._scores.kernels.moments import check_class_count
 from skgof._scores.kernels.own_rows import fit_on_own_rows
 from skgof._scores.kernels.summaries import Partition, QuickRead, repeated
 from skgof._study.arithmetic.class_sums import FEW_CLASSES, class_sums
-from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles
+from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles, half_difference, strips
 from skgof._study.arithmetic.gaps import loses_digits, sparse_strip, split_gaps
 from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, indicators
-from skgof._study.arithmetic.stored import piece_size, spans, stored_pieces
+from skgof._study.arithmetic.stored import stored_pieces
 from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
 from skgof._study.design import Design
 
@@ -58,7 +58,8 @@ def _read_quickly(X: Matrix, design: Design) -> QuickRead:
     parts **= 2
     residual = total - parts.sum(axis=0)
     if not few_levels:
-        residual -= np.where(hard, 0, _level_squares(X, origin, nuisance))
+        with np.errstate(all="ignore"):
+            residual -= np.where(hard, 0, _level_squares(X, origin, nuisance))
     hard |= residual < CANCELLATION * total
     result = Partition(
         explained=parts[: len(effect)].sum(axis=0),
@@ -72,35 +73,17 @@ def _read_quickly(X: Matrix, design: Design) -> QuickRead:
 
 def _level_squares(X: Matrix, origin: Array, nuisance: Nuisance) -> Array:
     """Return the squares of ``X - origin`` that the means of the levels explain."""
-    weights = 1 / nuisance.counts
-    with np.errstate(all="ignore"):
-        if sparse.issparse(X):
-            return _sparse_level_squares(X, nuisance)
-        width = max(TILE // X.shape[0], 16)
-        shift = origin.astype(np.result_type(origin, np.float64))
-        strips = (slice(left, left + width) for left in range(0, X.shape[1], width))
-        sums = (nuisance.membership @ (X[:, part] - shift[part]) for part in strips)
-        return np.concatenate([weights @ part**2 for part in sums]).astype(float)
-
-
-def _sparse_level_squares(X: Matrix, nuisance: Nuisance) -> Array:
-    weights, member, p = 1 / nuisance.counts, nuisance.membership, X.shape[1]
-    if len(weights) <= LEVEL_SUMS.batch_size(X, 8 * p):
-        sums = class_sums(X, nuisance.levels, len(weights)).first
-        return np.einsum("k,kj,kj->j", weights, sums, sums)
-    # The sums of so many levels stay sparse.
-    squares = np.zeros(p)
-    if X.format == "csc":
-        member = sparse.csc_array(member)
+    weights, squares = 1 / nuisance.counts, np.zeros(X.shape[1])
+    if not sparse.issparse(X):
+        for part in strips(X.shape):
+            sums = nuisance.membership @ half_difference(X[:, part], origin[part])
+            squares[part] = 4 * weights @ sums**2
+    elif len(weights) <= LEVEL_SUMS.batch_size(X, 8 * X.shape[1]):
+        squares = weights @ class_sums(X, nuisance.levels, len(weights)).first ** 2
+    else:  # the sums of so many levels stay sparse
+        member, X = sparse.csc_array(nuisance.membership), sparse.csc_array(X)
         for _, columns, piece in stored_pieces(X):
             squares[columns] = weights @ (member @ piece).power(2)
-        return squares
-    entries = (member @ np.diff(X.indptr)).astype(int)
-    for levels in spans(np.cumsum(entries) - entries, piece_size(X)):
-        own = member[levels]
-        sums = own[:, own.indices] @ X[own.indices]
-        sums.data **= 2
-        squares += weights[levels] @ sums
     return squares
 
 

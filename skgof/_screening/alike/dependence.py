@@ -6,9 +6,9 @@ from skgof._base.arrays import divide
 from skgof._base.checks import warn
 from skgof._base.memory import TILE, how_many
 from skgof._base.types import Array, Matrix
-from skgof._screening.scoring.on_dask import gathered
+from skgof._screening.scoring.on_dask import dense_columns
 from skgof._screening.scoring.scored import Scored
-from skgof._study.arithmetic.columns import Tile, take_columns
+from skgof._study.arithmetic.columns import Tile
 from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.design import Design
 from skgof._study.variables import encode
@@ -35,7 +35,7 @@ def warn_of_dependent_rows(studies: list[Scored], X: Matrix) -> None:
     tested = np.flatnonzero(judged[0].features.tested)
     count = min(how_many(4 * TILE, X.shape[0], _FEWEST_COLUMNS), _MOST_COLUMNS, len(tested))
     chosen = tested[np.linspace(0, len(tested) - 1, count).astype(int)]
-    values = Tile.read(take_columns(gathered(X, chosen), np.arange(count))).values
+    values = Tile.read(dense_columns(X, chosen)).values
     designs = [scored.design for scored in judged]
     rows = _distinct_rows(values)
     if rows.max() + _FEWEST_RECURRING < len(rows) and any(

@@ -17,7 +17,7 @@ from skgof._screening.alike.sample import sample_columns, squared_deviations
 from skgof._screening.alike.strata import means_of, members_of
 from skgof._screening.scoring.entry import rescored
 from skgof._screening.scoring.scored import Scored
-from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study.arithmetic.nuisance import Nuisance, indicators
 from skgof._study.arithmetic.splines import places
 from skgof._study.design import Design
 from skgof._study.variables import encode
@@ -75,7 +75,7 @@ def _model_rows(design: Design) -> Array:
 
 def _target_rows(design: Design) -> Array:
     if design.target.kind == "classes":
-        return np.eye(design.response.n_classes or 0)[design.response.values].T
+        return indicators(design.response.values, design.response.n_classes)
     return np.atleast_2d(design.response.values.T).astype(float)
 
 

@@ -9,12 +9,11 @@ from skgof._base.memory import SLAB, how_many
 from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.ranks import mid_ranks
 from skgof._scores.kernels.regression import residuals
-from skgof._screening.scoring.on_dask import gathered
+from skgof._screening.scoring.on_dask import dense_columns
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.averaging import cell_means
-from skgof._study.arithmetic.columns import Columns, Tile, take_columns
+from skgof._study.arithmetic.columns import Columns, Tile
 from skgof._study.column_kinds import pooled_levels
-from skgof._study.containers import is_dask
 
 _FEWEST_COLUMNS = 16
 _MOST_COLUMNS = 400
@@ -38,19 +37,13 @@ def some_columns(X: Matrix, log_p: Array, among: Array) -> Array:
 
     They lie evenly along the order of the p-values, so the order of X does not matter.
     """
-    return _read(X, _evenly(X, log_p, among))
+    return dense_columns(X, _evenly(X, log_p, among))
 
 
 def _evenly(X: Matrix, log_p: Array, among: Array) -> Array:
     ordered = among[np.argsort(log_p[among], kind="stable")]
     count = min(how_many(SLAB, X.shape[0], _FEWEST_COLUMNS), _MOST_COLUMNS, len(ordered))
     return np.sort(ordered[np.linspace(0, len(ordered) - 1, count).astype(int)])
-
-
-def _read(X: Matrix, chosen: Array) -> Array:
-    if is_dask(X):
-        return take_columns(gathered(X, chosen), np.arange(len(chosen)))
-    return take_columns(X, chosen)
 
 
 def _as_tested(raw: Array, scored: Scored, chosen: Array) -> Array:
@@ -80,7 +73,7 @@ def sample_columns(scored: Scored, among: Array | None = None, n_best: int = 0) 
     offered = np.flatnonzero(tests.tested if among is None else among)
     best = offered[np.argsort(tests.log_p[offered], kind="stable")[:n_best]]
     chosen = np.union1d(_evenly(scored.X, tests.log_p, offered), best)
-    raw = _read(scored.X, chosen)
+    raw = dense_columns(scored.X, chosen)
     zeros, raw = float(np.mean(raw == 0)), _as_tested(raw, scored, chosen)
     if design.cells is not None:
         raw = cell_means(raw, design.cells, Columns(range(raw.shape[1]), "omit"))

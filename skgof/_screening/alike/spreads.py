@@ -22,6 +22,7 @@ from skgof._screening.scoring.entry import transformed
 from skgof._screening.scoring.scored import Scored
 from skgof._study.arithmetic.columns import power_of_two
 from skgof._study.arithmetic.nuisance import indicators
+from skgof._study.arithmetic.stored import stored_per_column
 from skgof._study.design import Design
 
 _LEVEL = 0.05
@@ -145,8 +146,11 @@ def _rescaled(scored: Scored, sample: Sample) -> Scored:
 def _scaled(X: Matrix, weights: Array, shares: Array) -> Matrix:
     """Scale the rows about the columns' weighted means, in units in which nothing overflows.
 
-    A constant column stays one.
+    A constant column stays one, and the empty columns of a sparse X take no room.
     """
+    if sparse.issparse(X) and 0 < len(stored := np.flatnonzero(stored_per_column(X))) < X.shape[1]:
+        picks = sparse.eye_array(X.shape[1], format="csr", dtype=np.int8)[stored]
+        return type(X)(_scaled(X[:, stored], weights, shares) @ picks)
     scaled = (X.toarray() if sparse.issparse(X) else X).astype(np.result_type(X.dtype, np.float32))
     present = ~np.isnan(scaled)
     scaled /= power_of_two(np.abs(scaled).max(axis=0, initial=0, where=present))

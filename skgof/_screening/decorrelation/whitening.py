@@ -37,9 +37,9 @@ class Whitening:
     #: The share of each eigenvalue that lies above the next after them all.
     excess: Array
 
-    def half(self) -> "Whitening":
-        """Return the square root of W."""
-        return replace(self, ratios=np.sqrt(self.ratios))
+    def power(self, exponent: float) -> "Whitening":
+        """Return a power of W, which shrinks the factors part of the way."""
+        return replace(self, ratios=self.ratios**exponent)
 
     def apply(self, vectors: Array) -> Array:
         """Whiten vectors that run along the last axis."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skgof._base.arrays import divide, pieces
+from skgof._base.checks import check_limit
 from skgof._base.memory import SLAB, TILE, how_many
 from skgof._base.types import Array
 from skgof._screening.decorrelation.standardized import Standardized, standardize
@@ -94,11 +95,8 @@ class WhitenedSets(NamedTuple):
 def check_room(scored: Scored, sizes: Array) -> None:
     """Refuse sets whose factors would not fit in memory."""
     needed = int(sizes @ np.minimum(np.minimum(sizes, scored.design.n) // 2, MAX_FACTORS))
-    if needed > MAX_LOADINGS:
-        raise ValueError(
-            f"decorrelate=True would keep {needed:,} loadings for these sets, and is limited to "
-            f"{MAX_LOADINGS:,}. Screen the sets in parts, or leave out the largest."
-        )
+    way_out = "Screen the sets in parts, or leave out the largest."
+    check_limit("With decorrelate=True, the number of loadings", needed, MAX_LOADINGS, way_out)
 
 
 def whiten_sets(scored: Scored, groups: list[Array]) -> list[WhitenedSets]:

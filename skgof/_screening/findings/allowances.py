@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from skgof._base.checks import check_limit
 from skgof._base.special import log_complement
 from skgof._base.types import Array
 from skgof._null.exact import MAX_ONE_SIDED, ExactLaw
@@ -58,11 +59,8 @@ def _hommel(pvalues: Array, n_null: int, alpha: float) -> Array:
 
 def _cscshm(pvalues: Array, n_null: int, alpha: float) -> Array:
     """Return how many null p-values up to each one keep CsCsHM within its critical value."""
-    if n_null > MAX_ONE_SIDED:
-        raise ValueError(
-            f"dependence='independent' is limited to {MAX_ONE_SIDED:,} tests; got {n_null:,}. "
-            "Use dependence='positive', which holds for independent tests too."
-        )
+    way_out = "For more tests use dependence='positive', which holds for independent ones too."
+    check_limit("dependence='independent'", n_null, MAX_ONE_SIDED, way_out)
     statistic = WeightedSupremum(n_null, (0, _RANGE_END), DEFAULT_WEIGHT)
     critical_value = ExactLaw(statistic).isf(alpha)
     u = np.clip(pvalues, np.exp(SMALLEST_LOG_P), _RANGE_END)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import warn
+from skgof._base.checks import check_limit, warn
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.driver import Permutations
 from skgof._inference.permutation.tail_scale import count_in_all
@@ -175,9 +175,6 @@ def _check_per_class(target: Target, score: Score, n_features: int) -> None:
         )
     if len(distinct) < 2:
         raise ValueError("per_class=True compares each class with the rest, but y has only one.")
-    if len(distinct) * n_features > _MAX_ROWS:
-        raise ValueError(
-            f"per_class=True would give a row to each of {n_features:,} features in "
-            f"{len(distinct):,} classes; the table is limited to {_MAX_ROWS:,} rows. Merge "
-            "classes, or screen one at a time, with y == label as the target."
-        )
+    what = "With per_class=True the table has a row for each class and feature, and"
+    way_out = "Merge classes, or screen one at a time, with y == label as the target."
+    check_limit(what, len(distinct) * n_features, _MAX_ROWS, way_out)

@@ -22,7 +22,7 @@ from skgof._scores.kernels.moments import check_class_count, read_moments
 from skgof._scores.kernels.summaries import join
 from skgof._scores.score import Score
 from skgof._screening.scoring.scored import Scored, ScoredInMemory
-from skgof._study.arithmetic.columns import Columns
+from skgof._study.arithmetic.columns import Columns, take_columns
 from skgof._study.containers import is_dask
 from skgof._study.design import Design
 from skgof._study.matrix import chunk_spans, joinable, read_chunk, within
@@ -122,6 +122,11 @@ def gathered(X: Matrix, columns: Array, rows: Array | None = None) -> Matrix:
     if not sparse.issparse(grid[0][0]):
         return np.block(grid)
     return read_chunk(sparse.vstack([sparse.hstack(row) for row in grid]))
+
+
+def dense_columns(X: Matrix, columns: Array) -> Array:
+    """Return a few columns as an array, wherever X is."""
+    return take_columns(gathered(X, columns), np.arange(len(columns)))
 
 
 def _picked(chunk: Any, rows: Array | None, columns: Array) -> Matrix:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base.arrays import divide
-from skgof._base.memory import EFFECTS, PIECE, PRODUCTS, TILE, how_many
+from skgof._base.memory import EFFECTS, NARROW, PIECE, PRODUCTS, TILE, how_many
 from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.orders import Orders
 from skgof._inference.pvalues.scales import Scale
@@ -66,7 +66,8 @@ class Projection:
             return
         # Sifting the keys strip by strip lets many more orders share each pass over X.
         cutoff = self._scale.cutoff(level)
-        for effects in self._batches(orders, PRODUCTS.batch_size(X, 8 * p * level)):
+        size = (NARROW if level == 1 else PRODUCTS).batch_size(X, 8 * p * level)
+        for effects in self._batches(orders, size):
             width = how_many(TILE, effects.n_vectors, _NARROWEST_STRIP)
             strips = (self._keys(effects, slice(left, left + width)) for left in range(0, p, width))
             if level == 1:

@@ -172,12 +172,7 @@ def strips(shape: tuple[int, ...]) -> Iterator[slice]:
 
 def take_columns(X: Matrix, indices: Array) -> Array:
     """Return a few columns as a dense array."""
-    if not sparse.issparse(X):
-        return X[:, indices]
-    entries = X[:, indices].tocoo()
-    tile = np.zeros(entries.shape, X.dtype)
-    tile[entries.row, entries.col] = entries.data
-    return tile
+    return X[:, indices].toarray(order="C") if sparse.issparse(X) else X[:, indices]
 
 
 def dense_tiles(X: Matrix, indices: Array) -> Iterator[tuple[Array, Array]]:

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from skgof._base.types import Array
+from skgof._study.arithmetic.nuisance import membership
 
 TIES = ("efron", "breslow")
 
@@ -57,8 +58,7 @@ class RiskSets:
     @cached_property
     def membership(self) -> sparse.csr_array:
         """A row per slot, with a 1 at each of its samples."""
-        n = len(self.slots)
-        return sparse.csr_array((np.ones(n), (self.slots, np.arange(n))))
+        return membership(self.slots, len(self.strata))
 
     def gone(self, present: Array) -> Array:
         """Return the share of its own slot that has left each event's risk set.

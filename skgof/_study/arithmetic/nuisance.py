@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from skgof._base.checks import check_limit
 from skgof._base.types import Array
 
 #: A singular value of unit rows below this counts as zero.
@@ -108,10 +109,6 @@ def indicators(codes: Array, count: int | None = None) -> Array:
 
 def check_level_count(count: int, n: int) -> None:
     """Refuse more levels on `n` rows than memory can be expected to hold indicators for."""
-    if count * n > _MAX_INDICATOR_ENTRIES:
-        raise ValueError(
-            f"y, covariates or groups has {count:,} levels on {n:,} rows; levels times "
-            f"rows is limited to {_MAX_INDICATOR_ENTRIES:,} for y, and for all factors but the "
-            "largest. Merge levels, or pass quantities as numbers (for y, with "
-            "score_func='pearson')."
-        )
+    what = f"y, covariates or groups has {count:,} levels on {n:,} rows; their product"
+    way_out = "Merge levels, or pass quantities as numbers (for y, with score_func='pearson')."
+    check_limit(what, count * n, _MAX_INDICATOR_ENTRIES, way_out)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skgof._base.checks import check_limit
 from skgof._base.memory import TILE
 from skgof._base.types import Array
 from skgof._study.arithmetic.columns import Columns
@@ -61,11 +62,8 @@ class FeatureBlocks:
     def batches(self, n: int) -> Iterator[BlockBatch]:
         """Yield blocks of one size, as many at a time as fill a tile of `n` rows."""
         sizes = np.diff(self.starts)
-        if sizes.max() * n > _MAX_BLOCK_ENTRIES:
-            raise ValueError(
-                f"feature_groups has a block of {sizes.max():,} features on {n:,} rows; their "
-                f"product is limited to {_MAX_BLOCK_ENTRIES:,}. Split the block."
-            )
+        what = "The size of a block of feature_groups, times the rows,"
+        check_limit(what, sizes.max() * n, _MAX_BLOCK_ENTRIES, "Split the block.")
         for size in np.unique(sizes):
             alike, step = np.flatnonzero(sizes == size), max(TILE // (n * size), 1)
             for start in range(0, len(alike), step):

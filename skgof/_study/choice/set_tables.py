@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skgof._base.checks import check_limit
 from skgof._study.choice.masks import flags_of
 from skgof._study.choice.names import Names, is_blank, spelled_number
 from skgof._study.variables import is_default_index
@@ -34,11 +35,8 @@ def read_set_table(table: pd.DataFrame, names: Names, most_sets: int) -> dict[An
 
 def check_set_count(count: int, most_sets: int) -> None:
     """Refuse more sets than can be tested."""
-    if count > most_sets:
-        raise ValueError(
-            f"sets has {count:,} sets, and is limited to {most_sets:,}. Drop the sets that are "
-            "too small or too large to be of interest, or screen them in parts."
-        )
+    way_out = "Drop those that are too small or too large to matter, or screen them in parts."
+    check_limit("The number of sets", count, most_sets, way_out)
 
 
 def _as_named_in_x(labels: Any, names: Names) -> list[Any]:

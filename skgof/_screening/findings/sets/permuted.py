@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from skgof._base.arrays import pieces
 from skgof._base.memory import PIECE, Task, how_many
 from skgof._base.types import Array
 from skgof._inference.permutation.adjustment import StepDown
 from skgof._inference.permutation.driver import Draws, Permutations
 from skgof._inference.permutation.orders import Orders, Shuffles
-from skgof._inference.permutation.tail_scale import TailScale, count_to_learn
+from skgof._inference.permutation.tail_scale import TailScale, count_in_tail, count_to_learn
 from skgof._inference.permutation.verdict import reach_of_ties
 
 #: A set needs no more draws once this many match it: its p-value is good to about a fifth.
@@ -72,18 +74,21 @@ class _Judge:
 
 
 def _learn_scale(measure: SetMeasure, draws: Draws) -> TailScale:
-    """Hold the examples once, and fit them a few sets at a time."""
-    count, filled = count_to_learn(draws.count), 0
-    for batch in draws.map(measure, measure.task, count):
-        if filled == 0:
-            examples = np.empty((count, *batch.shape[1:]))
-        examples[filled : filled + len(batch)] = batch
-        filled += len(batch)
-    step = how_many(PIECE, count)
-    starts = range(0, examples.shape[-1], step)
-    parts = [TailScale.learn(examples[..., k : k + step], _LEAST_SPREAD) for k in starts]
-    start = np.concatenate([part.start for part in parts], axis=-1)
-    return TailScale(start, np.concatenate([part.spread for part in parts], axis=-1))
+    """Hold only each set's largest examples, and fit them a few sets at a time."""
+    count = count_to_learn(draws.count)
+    kept, batches = count_in_tail(count), draws.map(measure, measure.task, count)
+    first = next(batches)
+    largest = np.full((kept, *first.shape[1:]), -np.inf)
+    parts = list(pieces(np.arange(first.shape[-1]), how_many(PIECE // 4, count)))
+    for batch in chain([first], batches):
+        for part in parts:
+            both = np.concatenate([largest[..., part], batch[..., part]])
+            largest[..., part] = np.sort(both, axis=0)[-kept:]
+    # The other examples lie below the tail, where their values do not matter.
+    all_ranks = np.maximum(np.arange(kept - count, kept), 0)
+    scales = [TailScale.learn(largest[..., part][all_ranks], _LEAST_SPREAD) for part in parts]
+    start = np.concatenate([scale.start for scale in scales], axis=-1)
+    return TailScale(start, np.concatenate([scale.spread for scale in scales], axis=-1))
 
 
 def permute_sets(

@@ -139,7 +139,8 @@ class Candidates:
         unknown = [k for k, feature in enumerate(model.features) if feature not in self._near]
         rows, outputs = model.feature_rows, model.loss.outputs
         first, *others = list(self.Z.batches(np.array(unknown, int))) or [np.empty(0, int)]
-        vectors = np.vstack([model.terms.residuals * self._root_n, rows[first] / self._root_n])
+        vectors = np.vstack([model.terms.residuals, rows[first] / self._root_n])
+        vectors[:outputs] *= self._root_n
         products = self._products(vectors)
         self._note_near_copies(model, first, products[outputs:])
         for batch in others:

@@ -24,7 +24,7 @@ def panel_features(scored: Scored) -> Standardized:
     Z = _in_single_precision(scored) if is_large_and_sparse else standardize(scored)
     if scored.design.target.kind != "classes" or Z.shape[0] > FEW_SAMPLES:
         return Z
-    return Whitened.by(whitening(Z).half().half(), Z)
+    return Whitened.by(whitening(Z).power(0.25), Z)
 
 
 def _in_single_precision(scored: Scored) -> Standardized:

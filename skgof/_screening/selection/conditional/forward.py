@@ -242,7 +242,7 @@ def conditional_path(
     marginal = marginal or rule.cut(scored.tests.ranking())
     cap = _size_cap(marginal, scored, rule)
     Z = standardize_for_many_products(scored)
-    half = whitening(Z).half()  # a shared factor is mostly noise, but may be the signal itself
+    half = whitening(Z).power(0.5)  # a shared factor is mostly noise, but may be the signal itself
     target = half.apply(_target(scored.design))
     features, included_gains = _take_out(Whitened.by(half, Z), included, target)
     target = features.beyond_given(target)

@@ -1,9 +1,9 @@
 """The loss by which a panel is fitted, for each kind of target."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,12 +39,15 @@ class Terms(NamedTuple):
 class Loss:
     """A negative log likelihood of linear scores."""
 
+    #: Takes the scores, and may overwrite them.
     terms: Callable[[Array], Terms]
     #: The number of scores of a sample.
     outputs: int
     penalty: float
     #: Rows of unit variance that every model holds: the constant, and what stands for covariates.
     fixed: Array
+    #: The coefficients and the terms of the latest model alone. With many classes they are large.
+    latest: list[Any] = field(default_factory=list)
 
 
 def loss_of(design: Design, k: int) -> Loss:
@@ -65,7 +68,7 @@ def loss_of(design: Design, k: int) -> Loss:
     weights /= weights.mean()
     fixed = np.vstack([constant, _predicted_by_covariates(design, truth) * root_n])
     penalty = CLASS_PENALTY / len(truth)  # a sample's curvature is one over the number of classes
-    return Loss(partial(_logistic, truth, weights), len(truth), penalty, fixed)
+    return Loss(partial(_logistic, codes, weights), len(truth), penalty, fixed)
 
 
 def _predicted_by_covariates(design: Design, truth: Array) -> Array:
@@ -81,16 +84,21 @@ def _predicted_by_covariates(design: Design, truth: Array) -> Array:
 
 
 def _relative(scores: Array, axis: int) -> Array:
-    return np.maximum(scores - scores.max(axis=axis, keepdims=True), -_WIDEST_SCORE)
+    scores -= scores.max(axis=axis, keepdims=True)
+    return np.maximum(scores, -_WIDEST_SCORE, out=scores)
 
 
-def _logistic(truth: Array, weights: Array, scores: Array) -> Terms:
-    scores = _relative(scores, axis=0)
-    odds = np.exp(scores)
-    total = odds.sum(axis=0)
-    p = odds / total
-    value = weights @ (np.log(total) - (truth * scores).sum(axis=0))
-    return Terms(float(value), weights * (truth - p), weights * p * (1 - p))
+def _logistic(codes: Array, weights: Array, scores: Array) -> Terms:
+    """Overwrite the scores, as there is a row of them for each of perhaps many classes."""
+    truth = codes, np.arange(len(codes))
+    log_odds = _relative(scores, axis=0)[truth]
+    p = np.exp(scores, out=scores)
+    total = p.sum(axis=0)
+    p /= total
+    residuals = p * -weights
+    curvature = np.multiply(residuals, np.subtract(p, 1, out=p), out=p)
+    residuals[truth] += weights
+    return Terms(float(weights @ (np.log(total) - log_odds)), residuals, curvature)
 
 
 def _squares(target: Array, scores: Array) -> Terms:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from skgof._base.arrays import divide
 from skgof._base.types import Array
@@ -38,12 +39,16 @@ class Model:
         penalties = np.full(len(loss.fixed), LIGHT_PENALTY)
         return cls(loss, loss.fixed, penalties, (), np.zeros((loss.outputs, len(penalties))))._fit()
 
-    @cached_property
+    @property
     def terms(self) -> Terms:
         """The loss and its derivatives at `coef`."""
-        return self.loss.terms(self.coef @ self.rows)
+        latest = self.loss.latest
+        if not latest or latest[0] is not self.coef:
+            latest.clear()
+            latest += [self.coef, self.loss.terms(self.coef @ self.rows)]
+        return latest[1]
 
-    @property
+    @cached_property
     def value(self) -> float:
         """The loss with the penalty."""
         return self.terms.value + float((self.penalties * self.coef**2).sum() / 2)
@@ -58,11 +63,17 @@ class Model:
         """The coefficients of the `features`, with a row per output."""
         return self.coef[:, len(self.loss.fixed) :]
 
-    def adding(self, feature: int, row: Array, penalty: float) -> "Model":
-        """Return the fitted model with one more feature."""
-        rows, penalties = np.vstack([self.rows, row]), np.append(self.penalties, penalty)
-        start = np.column_stack([self.coef, np.zeros(len(self.coef))])
-        return Model(self.loss, rows, penalties, (*self.features, feature), start)._fit()
+    def adding(self, features: Any, rows: Array, penalty: float) -> "Model":
+        """Return the fitted model with one more feature, or with several."""
+        new = np.ravel(features).tolist()
+        penalties = np.r_[self.penalties, np.full(len(new), penalty)]
+        start, rows = np.pad(self.coef, ((0, 0), (0, len(new)))), np.vstack([self.rows, rows])
+        return Model(self.loss, rows, penalties, (*self.features, *new), start)._fit()
+
+    def shares_in_turn(self) -> Array:
+        """Split what the features explain in their order, as if the loss were quadratic."""
+        steps = linalg.solve_triangular(self._inverse_root.T, self.coef.T)[len(self.loss.fixed) :]
+        return divide((steps**2).sum(axis=1), (steps**2).sum())
 
     def dropping(self, feature: int) -> "Model":
         """Return the fitted model without one of its features."""
@@ -90,7 +101,7 @@ class Model:
     def _inverse_root(self) -> Array:
         """``R``, where ``R'R`` is the inverse of the information about one row of `coef`."""
         information = (self.rows * self._weights) @ self.rows.T + np.diag(self.penalties)
-        return np.linalg.inv(np.linalg.cholesky(information))
+        return linalg.lapack.dtrtri(np.linalg.cholesky(information), lower=True)[0]
 
     def _fit(self) -> "Model":
         """Minimise from `coef` on. Steps are measured in standard errors, so a few suffice."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skgof._base.arrays import divide
+from skgof._base.arrays import divide, pieces
 from skgof._base.types import Array
 from skgof._inference.selection import Rule
 from skgof._screening.scoring.scored import Scored
@@ -29,6 +29,8 @@ LARGEST_FOR_CLASSES, LARGEST_FOR_OTHERS = 50, 20
 _POOL_LIFE = 3
 #: An exchange must lower the loss by more than the error of two fits.
 _WORTH_AN_EXCHANGE = 0.01
+#: More included features than this enter the model together, and not by a fit each.
+_MAX_REFITTED = 50
 
 
 def panel_path(scored: Scored, k: int, included: Array) -> Path:
@@ -38,8 +40,8 @@ def panel_path(scored: Scored, k: int, included: Array) -> Path:
         return _head_of_list(scored, k, included)
     everything, null = Candidates.of(panel_features(scored)), Model.null(loss_of(scored.design, k))
     start = null
-    for feature in included:
-        start = start.adding(int(feature), everything.rows(feature[None])[0], LIGHT_PENALTY)
+    for some in pieces(included, 1 if len(included) <= _MAX_REFITTED else len(included)):
+        start = start.adding(some, everything.rows(some), LIGHT_PENALTY)
     grown = _grow(start, everything, k)
     gains = everything.scan(grown).gains
     model = _exchange(grown, everything, gains, len(included))
@@ -47,7 +49,7 @@ def panel_path(scored: Scored, k: int, included: Array) -> Path:
         gains = everything.scan(model).gains
     chosen = list(model.features)
     places = places_after(chosen, gains, scored.tests.tested)
-    gains[chosen] = _gains_in_turn(null, model)
+    gains[chosen] = _gains_in_turn(null, start, model)
     shares = divide(np.maximum(gains, 0), null.value)
     path = Path(places, shares, steps=len(chosen), size=k, cap=k, at_limit=False)
     return _with_classes(path, scored, chosen, model.feature_coef)
@@ -102,14 +104,15 @@ def _challenge(feature: int, model: Model, pool: Candidates) -> Model:
     return rival if rival.value < model.value - _WORTH_AN_EXCHANGE else model
 
 
-def _gains_in_turn(null: Model, model: Model) -> Array:
+def _gains_in_turn(null: Model, start: Model, model: Model) -> Array:
     """Return how far the loss falls as the model's features enter one after another."""
-    partial, values = null, [null.value]
-    penalties = model.penalties[len(null.penalties) :]
-    for feature, row, penalty in zip(model.features, model.feature_rows, penalties, strict=True):
-        partial = partial.adding(feature, row, penalty)
-        values.append(partial.value)
-    return -np.diff(values)
+    partial = start if len(start.features) > _MAX_REFITTED else null
+    gains = list(partial.shares_in_turn() * (null.value - partial.value))
+    for k in range(len(partial.rows), len(model.rows)):
+        before = partial.value
+        partial = partial.adding(model.features[len(gains)], model.rows[k], model.penalties[k])
+        gains.append(before - partial.value)
+    return np.array(gains)
 
 
 def _head_of_list(scored: Scored, k: int, included: Array) -> Path:
