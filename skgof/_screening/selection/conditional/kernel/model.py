@@ -5,6 +5,7 @@ is one addition. The kernel sees interactions. Each column also has a few terms 
 carry its curve where the kernel is too coarse.
 """
 
+from skgof._base.arrays import divide
 from dataclasses import dataclass
 from functools import cache
 
@@ -50,6 +51,9 @@ class KernelModel:
         self._shares = (weights / len(weights)).astype(np.float32)
         self.roots = np.sqrt(weights, dtype=np.float32)[:, None]
         self._target = (target - self._shares @ target).astype(np.float32) * self.roots
+        #: Heavy rows are overfitted more easily: each degree of freedom counts this many times.
+        squares = np.square(self._target).sum(axis=1)
+        self.inflation = max(float(divide(weights @ squares, squares.sum())), 1)
         self._centres = _centres(target, weights, n_centres)
         self._table, self._terms = cache(self._distance_table), cache(scanner.additive_terms)
         self.null = Fit((), np.zeros((len(target), len(self._centres)), np.float32), self._target)
@@ -95,7 +99,7 @@ class KernelModel:
         coefficients = inverse.T @ (inverse @ (features.T @ self._target))
         df = 1 + len(gram) - np.vdot(inverse @ penalty, inverse)
         residuals = self._target - features @ coefficients.astype(np.float32)
-        return Fit(members, distances, residuals / np.float32(1 - df / n))
+        return Fit(members, distances, residuals / np.float32((1 - df / n) ** self.inflation))
 
     def directions(self, fit: Fit, count: int) -> Array:
         """Return unit columns along which the members' kernel varies most."""

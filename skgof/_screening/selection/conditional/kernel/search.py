@@ -36,7 +36,8 @@ _PATIENCE = 8
 _REAL = 0.05
 #: A candidate is tried only if it has this share of the strongest evidence.
 _RIVAL = 0.5
-PRICE, BONUS, SIG = 1.0, 0.0, 1.0
+#: Any column must lower the loss by this share to be worth keeping.
+_MIN_WORTH = 0.003
 
 _loss = attrgetter("loss")
 
@@ -83,7 +84,7 @@ class _Search:
         best = max(rivals, key=lambda rival: (before - rival.loss) / (len(rival.members) - size))
         if self.bar is not None:
             self.bar.update(len(best.members) - size)
-        return _Step(best, strongest > SIG * self.chance or best.members[size:] == pair)
+        return _Step(best, strongest > self.chance or best.members[size:] == pair)
 
     def _promising(self, fit: Fit, residuals: Array) -> tuple[list[int], float]:
         """Return the candidates to try, and the strongest evidence for one by itself."""
@@ -199,18 +200,18 @@ def _linear_panel(
 def _of_own_size(search: _Search, start: Fit, is_real: Array, fewest: int) -> tuple[Fit, int]:
     """Return the fit where the search ended, and the size at which it had gained most.
 
-    A step gains the fall in the log likelihood. A column that may be noise must also pay for
-    having been the best of many.
+    A step gains the fall in the log likelihood, less a price for each column. One that may be
+    noise also pays for having been the best of many. A clear step is always kept, as trees can
+    make more of a column than this model does.
     """
     fit, size, gained = start, len(start.members), 0.0
-    most, n = len(start.members) + MOST_STEPS, len(start.residuals)
+    most, n = len(start.members) + MOST_STEPS, len(start.residuals) / search.model.inflation
     while search.available.any() and len(fit.members) < min(max(size + _PATIENCE, fewest), most):
         step = search.step(fit)
         new = list(step.fit.members[len(fit.members) :])
         gained += n * np.log(max(fit.loss, 1e-9) / max(step.fit.loss, 1e-9))
-        gained -= PRICE * search.chance * np.count_nonzero(~is_real[new])
-        gained += BONUS * search.chance * np.count_nonzero(is_real[new])
+        gained -= _MIN_WORTH * n + search.chance * np.count_nonzero(~is_real[new])
         fit = search.accept(step.fit)
-        if gained > 0 or (step.is_clear and SIG > 1):
+        if gained > 0 or step.is_clear:
             size, gained = len(fit.members), 0
     return fit, size
