@@ -88,4 +88,8 @@ def _in_rounds(
     size = _TASKS_PER_WORKER * effective_n_jobs(parallel.n_jobs)
     with parallel:
         while batch := list(islice(calls, size)):
-            yield from parallel(delayed(call)() for call in batch)
+            yield from parallel(delayed(_call)(call) for call in batch)
+
+
+def _call(function: Callable[[], Result]) -> Result:
+    return function()

@@ -10,8 +10,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from skgof._base.checks import check_choice, warn
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, check_choice, warn
 from skgof._estimators.plumbing.inputs import read_features, require_y
 from skgof._estimators.plumbing.state import RankedEstimator, fitting
 from skgof._inference.selection import Rule
@@ -24,15 +23,15 @@ from skgof._screening.selection.discriminant import (
     THRESHOLDINGS,
     diagonal_discriminant,
     fill_missing,
+    shrunk_discriminant,
 )
 from skgof._screening.selection.priors import read_priors
 from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import rank_features
-from skgof._screening.selection.shrunk import shrunk_discriminant
 from skgof._statistics.weights import WeightLike
-from skgof._study.matrix import Table
+from skgof._study import Table, Variable
 from skgof._study.study import read_study
-from skgof._study.variables import Variable, in_memory, may_be_classes
+from skgof._study.variables import in_memory, may_be_classes
 
 
 class SparseSignalClassifier(ClassifierMixin, RankedEstimator):

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skgof._base.checks import check_choice, check_flag, check_number
-from skgof._base.types import Array, Seed
+from skgof._base import Array, Seed, check_choice, check_flag, check_number
 from skgof._estimators.plumbing.inputs import (
     check_columns,
     read_features,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skgof._base.memory import BLOCK_ENTRIES, how_many
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, how_many
+from skgof._base.memory import BLOCK_ENTRIES
 from skgof._estimators.plumbing.routing import Routed, call_scorer, take_arguments
 from skgof._scores.score import Score
 from skgof._screening.alike.group_sizes import random_places
@@ -18,10 +18,9 @@ from skgof._screening.scoring.entry import score_study
 from skgof._screening.scoring.on_dask import gathered
 from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import Screening, rank_features
+from skgof._study import Study, is_dask
 from skgof._study.choice.blocks import FeatureBlocks
-from skgof._study.containers import is_dask
 from skgof._study.frames import frame_part
-from skgof._study.study import Study
 from skgof._study.variables import encode
 
 _WANTS_A_FRAME = re.compile("dataframe|'numpy.ndarray' object has no|only integers", re.IGNORECASE)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._scores.catalog import SCORES, ScoreFunc
-from skgof._scores.cox_permuted import cox_score
+from skgof._scores.cox import cox_score
 from skgof._scores.score import Score
 from skgof._screening.scoring.entry import read_and_score
-from skgof._study.matrix import read_table
+from skgof._study import read_table
 
 
 def _score(

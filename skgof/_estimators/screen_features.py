@@ -4,8 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from skgof._base.checks import check_choice, check_flag, check_number
-from skgof._base.types import Seed
+from skgof._base import Seed, check_choice, check_flag, check_number
 from skgof._estimators.score_functions import by_name
 from skgof._inference.permutation.driver import Permutations
 from skgof._scores.catalog import ScoreFunc, find_score
@@ -14,7 +13,7 @@ from skgof._screening.findings.markers import findings_per_class
 from skgof._screening.findings.of_features import findings_of_pvalues, findings_of_study
 from skgof._screening.findings.result import Findings
 from skgof._screening.scoring.entry import read_and_score, read_for_score
-from skgof._study.matrix import read_table
+from skgof._study import read_table
 from skgof._study.supplied import read_named_pvalues
 
 

@@ -5,8 +5,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skgof._base.checks import check_flag, check_integer, check_limit
-from skgof._base.types import Seed
+from skgof._base import Seed, check_flag, check_integer, check_limit
 from skgof._estimators.score_functions import by_name
 from skgof._inference.permutation.driver import MAX_PERMUTATIONS, Permutations
 from skgof._scores.catalog import ScoreFunc, find_score
@@ -14,8 +13,8 @@ from skgof._screening.findings.sets.evidence import SetFamily
 from skgof._screening.findings.sets.table import screen_study_sets
 from skgof._screening.scoring.entry import read_and_score
 from skgof._statistics.weights import WeightLike
+from skgof._study import read_table
 from skgof._study.choice.sets import read_sets
-from skgof._study.matrix import read_table
 
 
 def screen_sets(

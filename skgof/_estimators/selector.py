@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skgof._base.checks import check_choice
-from skgof._base.types import Seed
+from skgof._base import Seed, check_choice
 from skgof._estimators.detector import check_calibration, detector_on_pvalues, detector_on_study
 from skgof._estimators.plumbing.inputs import (
     read_features,
@@ -35,7 +34,7 @@ from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import RANKINGS, Screening, rank_features
 from skgof._screening.selection.without_labels import screen_without_labels
 from skgof._statistics.weights import WeightLike
-from skgof._study.matrix import Table
+from skgof._study import Table
 from skgof._study.study import read_batch
 from skgof._study.supplied import read_feature_pvalues
 

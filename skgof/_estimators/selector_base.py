@@ -9,7 +9,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._estimators.plumbing.inputs import (
     check_columns,
     fitted_names,
@@ -18,10 +18,11 @@ from skgof._estimators.plumbing.inputs import (
     warn_of_other_labels,
 )
 from skgof._estimators.plumbing.state import RankedEstimator, stored_screening
+from skgof._study import is_dask, read_table
 from skgof._study.arithmetic.columns import feature_index
-from skgof._study.containers import AsArray, dense_values, is_anndata, is_dask
+from skgof._study.containers import AsArray, dense_values, is_anndata
 from skgof._study.frames import as_plain_frame, frame_part
-from skgof._study.matrix import column_names, missing_as_nan, read_dask, read_table
+from skgof._study.matrix import column_names, missing_as_nan, read_dask
 
 _PROBE = object()
 

@@ -12,9 +12,8 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils import Tags, get_tags
 
-from skgof._base.checks import check_choice, check_integer, warn
+from skgof._base import Array, check_choice, check_integer, warn
 from skgof._base.parallel import run_tasks
-from skgof._base.types import Array
 from skgof._estimators.folds import FoldJudge, Screen, expected_balanced_accuracy
 from skgof._estimators.plumbing.inputs import read_features, require_y, takes_gaps
 from skgof._estimators.plumbing.pipelines import fits_with_gaps
@@ -30,12 +29,11 @@ from skgof._screening.selection.ladder import SIZE_RULES, choose_size, size_ladd
 from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import Screening
 from skgof._statistics.weights import WeightLike
+from skgof._study import Study, is_dask, may_hold_nan
 from skgof._study.arithmetic.nuisance import constant_within
-from skgof._study.arithmetic.stored import may_hold_nan
 from skgof._study.choice.blocks import read_blocks
-from skgof._study.containers import is_dask
 from skgof._study.design import warn_of_sites
-from skgof._study.study import Study, read_study
+from skgof._study.study import read_study
 from skgof._study.target import Kind
 from skgof._study.variables import length_of, warn_of_row_order
 

@@ -9,20 +9,18 @@ from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import clone
 
-from skgof._base.checks import check_integer, check_limit, check_number, check_seed
+from skgof._base import Array, Seed, check_integer, check_limit, check_number, check_seed
 from skgof._base.parallel import run_tasks
-from skgof._base.types import Array, Seed
 from skgof._estimators.plumbing.pipelines import Step, Wins, count_wins, steps_of, wins_of
 from skgof._estimators.plumbing.routing import take_arguments, take_rows, takes_groups
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._scores.catalog import find_score
-from skgof._study.arithmetic.columns import Columns
+from skgof._study import Columns, Study, Table, is_dask, read_table
 from skgof._study.arithmetic.nuisance import constant_within
-from skgof._study.containers import is_dask
 from skgof._study.frames import as_plain_frame
-from skgof._study.matrix import Table, column_names, is_anndata, read_table
-from skgof._study.study import Study, read_study
+from skgof._study.matrix import column_names, is_anndata
+from skgof._study.study import read_study
 from skgof._study.target import ALL_KINDS, Kinds
 from skgof._study.variables import warn_of_row_order
 

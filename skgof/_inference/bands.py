@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from skgof._base.checks import as_floats, check_choice, check_limit, check_number
-from skgof._base.types import Array
+from skgof._base import Array, as_floats, check_choice, check_limit, check_number
 from skgof._inference.goodness_of_fit import sorted_sample
 from skgof._null.catalog import METHODS, Family
 from skgof._null.exact import MAX_TWO_SIDED, ExactLaw

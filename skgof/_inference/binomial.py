@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from skgof._base import Array
 from skgof._base.special import log_beta_cdf
-from skgof._base.types import Array
 
 #: Outcomes whose chances differ by less than this share are equally likely, as in SciPy.
 _EQUALLY_LIKELY = 1e-7

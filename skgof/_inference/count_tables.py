@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skgof._base.checks import as_vector, squeeze_frame, warn
-from skgof._base.types import Array
+from skgof._base import Array, as_vector, squeeze_frame, warn
 
 #: NumPy reshuffles fewer counts than this.
 MAX_TOTAL = 10**9

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_limit, check_number
-from skgof._base.memory import SLAB, Task
-from skgof._base.types import Array, Seed
+from skgof._base import SLAB, Array, Seed, check_limit, check_number
+from skgof._base.memory import Task
 from skgof._inference.binomial import Cells
 from skgof._inference.count_tables import read_tables
 from skgof._inference.detection import detection_family

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skgof._base.checks import check_alpha0, check_choice, check_seed, warn
-from skgof._base.memory import TILE, how_many
-from skgof._base.types import Array, Seed
+from skgof._base import TILE, Array, Seed, check_alpha0, check_choice, check_seed, how_many, warn
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.correlation import (
     correlated_pvalues,

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from skgof._base.checks import NAN_POLICIES, as_floats, as_vector, check_choice, warn
-from skgof._base.types import Array, Interval
+from skgof._base import NAN_POLICIES, Array, Interval, as_floats, as_vector, check_choice, warn
 from skgof._null.catalog import Family
 from skgof._null.distribution import pvalue
 from skgof._statistics.statistic import Tail

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from skgof._base.checks import as_floats, check_choice, check_integer, check_number
-from skgof._base.types import Array
+from skgof._base import Array, as_floats, check_choice, check_integer, check_number
 from skgof._inference.detection import detection_family
 from skgof._null.crossing import crossing_probability
 from skgof._statistics.weights import WeightLike

@@ -5,15 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skgof._base.checks import (
-    check_alpha0,
-    check_choice,
-    check_integer,
-    check_number,
-    warn,
-)
-from skgof._base.memory import TILE
-from skgof._base.types import Array
+from skgof._base import TILE, Array, check_alpha0, check_choice, check_integer, check_number, warn
 from skgof._inference.pvalues.checked import read_set
 from skgof._inference.pvalues.ranking import Order, Ranking
 from skgof._inference.pvalues.tails import likely_bound, screen

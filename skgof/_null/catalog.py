@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from skgof._base.checks import ALTERNATIVES, check_choice, check_integer, check_interval, warn
-from skgof._base.types import Interval
+from skgof._base import ALTERNATIVES, Interval, check_choice, check_integer, check_interval, warn
 from skgof._null.distribution import NullDistribution, with_options
 from skgof._null.exact import EmpiricalLaw, ExactLaw
 from skgof._null.limit import LimitLaw, count_open_ends

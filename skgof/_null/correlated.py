@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._null.tilts import HeavierTails, OneFarDirection, Tilts, Untilted, WiderFactors
 
 _ROUND = 2000

@@ -19,9 +19,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse, special
 
-from skgof._base.memory import TILE, how_many
+from skgof._base import TILE, Array, ArrayFunction, how_many
 from skgof._base.special import log_poisson_pmf
-from skgof._base.types import Array, ArrayFunction
 from skgof._null.quadrature import sum_rule
 from skgof._null.segments import Segment, smooth_segments, solve_nearly_triangular
 from skgof._statistics.statistic import Boundary

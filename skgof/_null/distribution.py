@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from skgof._base.checks import as_floats
-from skgof._base.types import Array
+from skgof._base import Array, as_floats
 from skgof._null.shared import MANY, Cells, shared_sf
 from skgof._statistics.statistic import just_below
 from skgof._statistics.weights import DEFAULT_WEIGHT

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from skgof._base.checks import check_limit
-from skgof._base.types import Array
+from skgof._base import Array, check_limit
 from skgof._null.crossing import crossing_probability
 from skgof._null.distribution import NullDistribution
 from skgof._null.shared import Cells

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import integrate, special
 
-from skgof._base.types import Array, Interval
+from skgof._base import Array, Interval
 from skgof._null.distribution import NullDistribution
 from skgof._null.shared import Cells
 from skgof._statistics.criterion import integral_criterion

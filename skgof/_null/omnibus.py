@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._null.distribution import pvalue
 from skgof._null.exact import ExactLaw
 from skgof._null.shared import Cells

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skgof._base.checks import warn
-from skgof._base.types import Array, Interval
+from skgof._base import Array, Interval, warn
 from skgof._null.distribution import NullDistribution
 from skgof._statistics.weights import Constant, IteratedLogarithm, Weight
 

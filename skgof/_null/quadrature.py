@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.special import expit, roots_legendre
 
-from skgof._base.types import Array
+from skgof._base import Array
 
 #: Terms this close to an end of a sum are taken at whole ranks only.
 MARGIN = 12

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.interpolate import BSpline
 
-from skgof._base.types import Array, ArrayFunction, Matrix
+from skgof._base import Array, ArrayFunction, Matrix
 from skgof._null.quadrature import MARGIN, SHORT
 from skgof._statistics.statistic import Boundary
 

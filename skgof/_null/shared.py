@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.interpolate import make_interp_spline
 
-from skgof._base.types import Array, ArrayFunction
+from skgof._base import Array, ArrayFunction
 
 #: Fewer values than this are solved one by one.
 MANY = 100

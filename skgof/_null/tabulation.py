@@ -5,10 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import ALTERNATIVES, check_choice, check_integer, check_interval, check_seed
-from skgof._base.memory import TILE, how_many
+from skgof._base import (
+    ALTERNATIVES,
+    TILE,
+    Array,
+    Interval,
+    Seed,
+    check_choice,
+    check_integer,
+    check_interval,
+    check_seed,
+    how_many,
+)
 from skgof._base.parallel import run_tasks
-from skgof._base.types import Array, Interval, Seed
 from skgof._null.distribution import NullDistribution, with_options
 from skgof._null.published import TABLE_LEVELS
 from skgof._statistics.weights import WeightLike, check_weight

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from skgof._base.types import Array
+from skgof._base import Array
 
 _BIN_WIDTH = 0.125
 _BIN_REACH = 7.0

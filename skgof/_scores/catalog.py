@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from skgof._scores import chi2, cox_permuted, linear, moderated, nonlinear, rank, welch
+from skgof._scores import chi2, cox, linear, moderated, nonlinear, rank, welch
 from skgof._scores.custom import custom_score
 from skgof._scores.score import Score
 from skgof._study.target import Kind
@@ -20,7 +20,7 @@ SCORES = {
         rank.RANK,
         moderated.MODERATED,
         chi2.CHI2,
-        cox_permuted.COX,
+        cox.COX,
         nonlinear.NONLINEAR,
     )
 }

@@ -5,12 +5,11 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._scores.kernels.pillai import TraceTest, whitening_of
+from skgof._study import Design, Nuisance, membership
 from skgof._study.arithmetic.averaging import averaging
-from skgof._study.arithmetic.nuisance import Nuisance, membership
 from skgof._study.column_kinds import pooled_levels
-from skgof._study.design import Design
 
 
 def category_test(X: Array, design: Design) -> TraceTest:

@@ -5,19 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.arrays import divide
-from skgof._base.checks import warn
-from skgof._base.memory import TILE, how_many
+from skgof._base import TILE, Array, Matrix, divide, how_many, warn
 from skgof._base.special import log_chi2_sf
-from skgof._base.types import Array, Matrix
 from skgof._inference.permutation.orders import Orders
 from skgof._scores.kernels.levels import Levels, levels_in_strips
 from skgof._scores.kernels.sifting import chi2_log_p
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.score import BatchLogP, Score, already_tested
-from skgof._study.arithmetic.columns import Columns
-from skgof._study.arithmetic.nuisance import membership
-from skgof._study.design import Design
+from skgof._study import Columns, Design, membership
 
 _ALWAYS_CATEGORICAL = 10
 #: Fractions that do not repeat are judged in columns with so many entries, if there are enough.

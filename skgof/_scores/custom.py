@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skgof._base.checks import as_floats
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, as_floats
 from skgof._scores.kernels.moments import read_moments
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.score import Score, already_tested
-from skgof._study.arithmetic.columns import Columns
-from skgof._study.design import Design
-from skgof._study.target import ALL_KINDS, Response
+from skgof._study import Columns, Design, Response
+from skgof._study.target import ALL_KINDS
 
 
 class _Checked(NamedTuple):

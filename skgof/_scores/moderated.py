@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from skgof._base.arrays import divide
-from skgof._base.memory import TILE
-from skgof._base.types import Array, Matrix
+from skgof._base import TILE, Array, Matrix, divide
 from skgof._inference.permutation.orders import Orders
 from skgof._scores.kernels.batches import joined_splits
 from skgof._scores.kernels.f_law import f_tests
@@ -18,9 +16,8 @@ from skgof._scores.kernels.sifting import f_log_p
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.linear import f_test
 from skgof._scores.score import BatchLogP, Partitionable, Score
-from skgof._study.arithmetic.columns import Columns
+from skgof._study import Columns, Design
 from skgof._study.arithmetic.gaps import Strips
-from skgof._study.design import Design
 from skgof._study.target import LINEAR_KINDS
 
 #: A prior that real features inflate this little may be fitted again to each permutation.

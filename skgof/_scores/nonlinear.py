@@ -11,19 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, divide
 from skgof._scores.kernels.pillai import TraceTest, whitening_of
 from skgof._scores.kernels.rank_terms import DEGREE, Terms, TermsOfRanks
 from skgof._scores.kernels.ranks import mid_ranks
 from skgof._scores.kernels.summaries import FeatureTests, join
 from skgof._scores.score import BatchLogP, Score
+from skgof._study import Columns, Design, Nuisance, membership
 from skgof._study.arithmetic.averaging import averaging
-from skgof._study.arithmetic.columns import Columns
-from skgof._study.arithmetic.nuisance import Nuisance, membership
 from skgof._study.column_kinds import FEWEST_ROWS_IN_A_LEVEL
 from skgof._study.curves import with_plain_curves
-from skgof._study.design import Design
 from skgof._study.target import LINEAR_KINDS
 
 

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special, stats
 
-from skgof._base.arrays import divide
+from skgof._base import Array, Matrix, divide
 from skgof._base.special import log_chi2_sf
-from skgof._base.types import Array, Matrix
 from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.batches import permute_splits
 from skgof._scores.kernels.moments import ClassMoments
@@ -17,9 +16,8 @@ from skgof._scores.kernels.sifting import chi2_log_p
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.linear import f_test, linear_scale, split_log_p
 from skgof._scores.score import BatchLogP, Partitionable, Score
-from skgof._study.arithmetic.columns import Columns
-from skgof._study.design import Design
-from skgof._study.target import LINEAR_KINDS, Response
+from skgof._study import Columns, Design, Response
+from skgof._study.target import LINEAR_KINDS
 
 
 def _rank_target(design: Design) -> Design:

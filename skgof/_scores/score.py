@@ -4,17 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
-from skgof._base.checks import warn
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, warn
 from skgof._inference.permutation.orders import Orders
 from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.moments import ClassMoments, LineMoments, read_moments
 from skgof._scores.kernels.regression import adjusted_partition
 from skgof._scores.kernels.summaries import FeatureTests, Partition
+from skgof._study import Columns, Design, Study
 from skgof._study.arithmetic.averaging import cell_means
-from skgof._study.arithmetic.columns import ColumnKind, Columns
-from skgof._study.design import Design, check_testable, make_design, respect_row_counts
-from skgof._study.study import Study
+from skgof._study.arithmetic.columns import ColumnKind
+from skgof._study.design import check_testable, make_design, respect_row_counts
 from skgof._study.target import Kinds, Target
 
 Partitionable: TypeAlias = ClassMoments | LineMoments | Partition

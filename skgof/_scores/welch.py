@@ -9,19 +9,17 @@ from functools import partial
 
 import numpy as np
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, divide
 from skgof._inference.permutation.orders import Orders
-from skgof._scores.kernels.batches import assemble
+from skgof._scores.kernels.batches import PermutedMoments, StripMoments, assemble
 from skgof._scores.kernels.f_law import f_tests, tabulated_f_tests
 from skgof._scores.kernels.moments import ClassMoments
-from skgof._scores.kernels.permuted_moments import PermutedMoments, StripMoments
 from skgof._scores.kernels.sifting import Picked, f_bound
 from skgof._scores.kernels.summaries import FeatureTests, Partition, repeated
 from skgof._scores.score import BatchLogP, Score
-from skgof._study.arithmetic.columns import ROUNDING, Columns
+from skgof._study import Columns, Design
+from skgof._study.arithmetic.columns import ROUNDING
 from skgof._study.arithmetic.sums import UNRESOLVED
-from skgof._study.design import Design
 
 FTests = Callable[[Array, Array, Array, Array], FeatureTests]
 

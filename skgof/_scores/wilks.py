@@ -3,15 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.memory import TILE, how_many
+from skgof._base import TILE, Array, Matrix, divide, how_many
 from skgof._base.special import log_beta_cdf
-from skgof._base.types import Array, Matrix
 from skgof._scores.kernels.summaries import FeatureTests
-from skgof._study.arithmetic.columns import Columns, Tile, take_columns
-from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study import Columns, Design, Nuisance, Tile
+from skgof._study.arithmetic.columns import take_columns
 from skgof._study.choice.blocks import FeatureBlocks
-from skgof._study.design import Design
 
 
 def block_tests(

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from skgof._base import Array
 from skgof._base.special import log_beta_cdf, log_complement
-from skgof._base.types import Array
 from skgof._statistics.statistic import CERTAIN, Boundary, PointwiseStatistic
 
 #: ``exp(-x)``, the order of the tail probability, underflows beyond this.

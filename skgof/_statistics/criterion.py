@@ -6,7 +6,7 @@ import numpy as np
 from scipy import integrate
 from scipy.special import log_expit
 
-from skgof._base.checks import check_number
+from skgof._base import check_number
 from skgof._statistics.weights import LOGIT_LIMIT, Weight, WeightLike, check_weight
 
 

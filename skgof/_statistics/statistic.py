@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_expit, logit
 
-from skgof._base.types import Array, ArrayFunction, Interval
+from skgof._base import Array, ArrayFunction, Interval
 from skgof._statistics.weights import LOGIT_LIMIT
 
 _BISECTIONS = 60

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
+from skgof._base import Array, ArrayFunction, Interval
 from skgof._base.special import log_complement
-from skgof._base.types import Array, ArrayFunction, Interval
 from skgof._statistics.statistic import (
     CERTAIN,
     Boundary,

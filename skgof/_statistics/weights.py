@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_expit
 
-from skgof._base.checks import as_floats, check_number
-from skgof._base.types import Array
+from skgof._base import Array, as_floats, check_number
 
 #: ``u = exp(-LOGIT_LIMIT)`` is about 1e-300, the edge of floating point.
 LOGIT_LIMIT = 690.0

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import as_floats
-from skgof._base.types import Array
+from skgof._base import Array, as_floats
 from skgof._study.arithmetic.columns import ColumnKind
 from skgof._study.dates import as_dates, nanoseconds
 from skgof._study.suspicious import MISSING_WORDS, numbers_in

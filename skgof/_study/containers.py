@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skgof._base.checks import check_limit
-from skgof._base.types import Array
+from skgof._base import Array, check_limit
 
 #: The most entries of a sparse X that are ever made dense: 1.6 GB of float64.
 MAX_DENSIFIED = 2 * 10**8

@@ -6,8 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from skgof._base.memory import SLAB, how_many
-from skgof._base.types import Array
+from skgof._base import SLAB, Array, how_many
 from skgof._study.arithmetic.hazards import EventsDeterminedError
 from skgof._study.arithmetic.nuisance import Nuisance, indicators
 from skgof._study.arithmetic.splines import splines

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.types import Array
+from skgof._base import Array
 
 #: What pandas calls objects that stand for a day, a month or an hour, and so may be labels too.
 CALENDAR_OBJECTS = ("date", "period", "time")

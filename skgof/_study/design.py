@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.checks import warn
-from skgof._base.types import Array
+from skgof._base import Array, warn
 from skgof._inference.permutation.orders import Orders, Shuffles
 from skgof._study.arithmetic.averaging import cell_means
 from skgof._study.arithmetic.columns import Columns

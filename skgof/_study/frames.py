@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skgof._base.checks import as_floats, warn
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, as_floats, warn
 from skgof._study.arithmetic.columns import Columns, take_columns
 from skgof._study.column_kinds import holds_numbers, read_column
 from skgof._study.containers import MAX_DENSIFIED, comes_from

@@ -9,8 +9,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
-from skgof._base.checks import NAN_POLICIES, as_floats, check_choice
-from skgof._base.types import Array, Matrix
+from skgof._base import NAN_POLICIES, Array, Matrix, as_floats, check_choice
 from skgof._study.arithmetic.columns import ColumnKind, Columns
 from skgof._study.containers import anndata_values, is_anndata, is_dask, refuse_unread
 from skgof._study.frames import as_plain_frame, frame_values, refuse_text

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.arithmetic.units import Units
 from skgof._study.survival import (

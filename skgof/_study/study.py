@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.frames import warn_of_row_numbers
 from skgof._study.matrix import Table, rows_of

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import squeeze_frame
+from skgof._base import squeeze_frame
 from skgof._inference.pvalues.checked import PValues, read_set
 from skgof._inference.pvalues.text import read_pvalues
 from skgof._study.arithmetic.columns import feature_index

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skgof._base.checks import warn
-from skgof._base.types import Array
+from skgof._base import Array, warn
 from skgof._study.variables import Variable
 
 _TIME_NAME = re.compile(

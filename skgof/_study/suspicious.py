@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import warn
-from skgof._base.types import Array
+from skgof._base import Array, warn
 from skgof._study.variables import Variable, look_like_classes
 
 _AS_THEY_ARE = "If they are meant as they stand, pass a pandas.Categorical."

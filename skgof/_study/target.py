@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._study.outcomes import (
     SURVIVAL_FORMS,
     as_compound,

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import is_default_index, warn
-from skgof._base.types import Array
+from skgof._base import Array, is_default_index, warn
 from skgof._study.containers import comes_from, is_dask, refuse_unread
 from skgof._study.dates import CALENDAR_OBJECTS, as_dates, nanoseconds
 

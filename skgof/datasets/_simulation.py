@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from skgof._base.checks import check_integer, check_limit, check_number, check_seed
-from skgof._base.types import Array, Seed
+from skgof._base import Array, Seed, check_integer, check_limit, check_number, check_seed
 from skgof._inference.power import Mixture
 
 _MAX_VALUES = 2 * 10**9

@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._screening.selection.ladder import standard_error
 from skgof.plot._display import Display, check_fitted_with, line_style
 

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from sklearn.utils.validation import check_is_fitted
 
-from skgof._base.checks import import_extra
+from skgof._base import import_extra
 
 Self = TypeVar("Self", bound="Display")
 

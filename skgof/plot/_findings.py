@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_integer, import_extra
-from skgof._base.types import Array
+from skgof._base import Array, check_integer, import_extra
 from skgof._screening.findings.result import Findings
 from skgof.plot._display import Display, line_style
 

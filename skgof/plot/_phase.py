@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skgof._base.checks import as_vector, check_limit
-from skgof._base.types import Array
+from skgof._base import Array, as_vector, check_limit
 from skgof._inference.power import Mixture, detection_boundary, powers
 from skgof._statistics.weights import WeightLike
 from skgof.plot._display import Display, line_style

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._estimators.plumbing.state import stored_screening
 from skgof._inference.pvalues.quantiles import qq_points
 from skgof.plot._display import Display, check_fitted_with, line_style

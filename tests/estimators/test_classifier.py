@@ -6,7 +6,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 
 from skgof import SparseSignalClassifier, select_features
-from skgof._screening.selection import shrunk
+from skgof._screening.selection import discriminant
 from skgof.datasets import make_rare_weak_classification
 
 X, Y = make_rare_weak_classification(80, 400, effect_size=1.2, random_state=0)
@@ -85,11 +85,11 @@ def test_shrunk_lies_between_fisher_and_logistic_regression(n_classes, monkeypat
     within = np.cov((Z - means[y]).T, bias=True)
     fisher = np.linalg.solve(0.97 * np.eye(40) + 0.03 * within, means.T).T
     fisher = np.diff(fisher, axis=0) if n_classes == 2 else fisher
-    monkeypatch.setattr(shrunk, "STRENGTH", 1e6)
+    monkeypatch.setattr(discriminant, "STRENGTH", 1e6)
     found = classifier.fit(Z, y).coef_
     assert_allclose(found / linalg.norm(found), fisher / linalg.norm(fisher), atol=2e-3)
-    monkeypatch.setattr(shrunk, "STRENGTH", 10)
-    monkeypatch.setattr(shrunk, "SHRINKAGE", 1)
+    monkeypatch.setattr(discriminant, "STRENGTH", 10)
+    monkeypatch.setattr(discriminant, "SHRINKAGE", 1)
     # For two classes scikit-learn fits one vector, where we penalise two halves of it.
     logistic = LogisticRegression(C=0.2 if n_classes == 2 else 0.1, tol=1e-9, max_iter=1000)
     expected = logistic.fit(Z, y).predict_proba(Z)

@@ -2,7 +2,6 @@
 
 import pickle
 
-import dask.array as da
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -175,8 +174,6 @@ def test_what_cannot_work(ranking):
     assert not hasattr(selector, "partial_fit")
     with pytest.raises(ValueError, match="cannot order supplied pvalues"):
         selector.fit(X, pvalues=np.linspace(0.1, 1, 200))
-    with pytest.raises(ValueError, match="needs X in memory"):
-        panel(3).fit(da.from_array(X), Y)
     with pytest.raises(ValueError, match="ranking must be one of"):
         SparseSignalClassifier(ranking="best").fit(X, Y)
     assert selector.fit(np.ones((80, 3)), Y).n_selected_ == 0

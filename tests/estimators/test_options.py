@@ -45,6 +45,7 @@ def test_sites_as_groups():
 
 
 @pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.filterwarnings("ignore:sample_weight reaches")
 def test_weights_reach_the_model_and_the_scorer(routing):
     with config_context(enable_metadata_routing=True):
         model = LogisticRegression().set_fit_request(sample_weight=True)
@@ -57,6 +58,7 @@ def test_weights_reach_the_model_and_the_scorer(routing):
             assert_allclose(results["mean_test_score"][-1], expected.mean())
 
 
+@pytest.mark.filterwarnings("ignore:sample_weight reaches")
 def test_weights_are_routed_through_a_pipeline_only_where_requested():
     def results(inner):
         last = LogisticRegression().set_fit_request(sample_weight=True)
@@ -113,7 +115,7 @@ def test_the_curve_is_that_of_the_fit():
 def test_options_without_effect(estimator, message):
     with pytest.warns(UserWarning, match=message) as caught:
         estimator.fit(X, Y)
-    assert len(caught) == 1
+    assert len([each for each in caught if "X has only" not in str(each.message)]) == 1
 
 
 def test_options_that_tools_set_on_every_step_are_silent():
@@ -149,6 +151,7 @@ def test_the_multiprocessing_backend():
     assert_allclose(found, [detector.fit(X, Y).critical_value_, selector.fit(X, Y).best_score_])
 
 
+@pytest.mark.filterwarnings("ignore:y holds .* different numbers")
 def test_endless_work_is_refused():
     with pytest.raises(ValueError, match="n_permutations is limited"):
         CsCsHMDetector(n_permutations=10**9).fit(X, Y)
@@ -158,6 +161,7 @@ def test_endless_work_is_refused():
         SparseSignalSelector().fit(sparse.eye(10_000, 10**5), np.arange(10_000) // 2)
 
 
+@pytest.mark.filterwarnings("ignore:y holds .* different numbers")
 def test_many_classes_on_sparse_data_pickle_small_and_continue():
     data, y = sparse.random(1000, 5000, 0.002, "csr", random_state=0), np.arange(1000) % 100
     stored = pickle.dumps(SparseSignalSelector().fit(data[:800], y[:800]))
@@ -172,6 +176,7 @@ def test_a_model_without_routing_support():
         assert make_pipeline(selector, LogisticRegression()).fit(X, Y).score(X, Y) > 0.7
 
 
+@pytest.mark.filterwarnings("ignore:sample_weight reaches")
 def test_labelled_weights_in_another_order():
     selector = SparseSignalSelectorCV(LogisticRegression(), cv=2)
     with pytest.warns(UserWarning, match="sample_weight is matched to the rows of X by position"):
@@ -185,6 +190,7 @@ def test_a_subclass_may_have_a_ranking_of_its_own():
 
 
 @pytest.mark.parametrize("scoring", ["neg_max_error", lambda model, X, y: model.score(X, y)])
+@pytest.mark.filterwarnings("ignore:sample_weight reaches")
 def test_a_metric_without_weights_still_scores(scoring):
     selector = SparseSignalSelectorCV(Ridge(), cv=2, scoring=scoring)
     weighted = selector.fit(X, X[:, 0], sample_weight=WEIGHTS).best_score_

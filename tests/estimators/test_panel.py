@@ -44,7 +44,7 @@ def target(kind, signal, rng):
 
 def fitted(data, y):
     """The model on all columns of `data`, which are taken as they are."""
-    design = read_and_score(read_table(data, "raise", False), y, find_score("auto")).design
+    design = read_and_score(read_table(data, "raise"), y, find_score("auto")).design
     model = Model.null(loss_of(design, k=data.shape[1]))
     for feature, row in enumerate(data.T):
         model = model.adding(feature, row, model.loss.penalty)

@@ -199,6 +199,7 @@ def test_block_members_as_a_mask_or_as_integer_names():
         )
 
 
+@pytest.mark.filterwarnings("ignore:y holds .* different numbers")
 def test_resamples_of_many_small_classes_and_of_other_selectors():
     y = np.repeat(np.arange(25), 4)
     data = np.random.default_rng(0).normal(size=(100, 50)) + 9 * np.outer(y % 2, np.arange(50) < 2)

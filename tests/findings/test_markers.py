@@ -12,7 +12,7 @@ from scipy import sparse, stats
 
 from skgof import CsCsHMDetector, SparseSignalSelector, screen_features, screen_sets
 from skgof._scores.catalog import SCORES
-from skgof._screening.pools import plan as pools
+from skgof._screening import pools
 from skgof._screening.scoring.entry import read_and_score
 from skgof._screening.scoring.few_rows import single_precision_keys
 from skgof._screening.scoring.row_sums import sums_by_code
@@ -143,9 +143,7 @@ def test_pools_change_the_guarantees_alone():
     [
         (TALL[1:], TALL_KINDS[1:] == 1, {}),
         (TALL, TALL_KINDS + np.linspace(0, 0.1, 10_000), {}),
-        (TALL, TALL_KINDS == 1, {"score_func": "moderated"}),
-        (TALL, TALL_KINDS == 1, {"covariates": np.sin(np.arange(10_000))}),
-        (np.where(np.eye(10_000, 16), np.nan, TALL), TALL_KINDS == 1, {"nan_policy": "omit"}),
+        (TALL, TALL_KINDS == 1, {"covariates": pd.Categorical(np.arange(10_000) // 40)}),
     ],
 )
 def test_rows_are_permuted_where_pools_cannot_serve(X, y, options):

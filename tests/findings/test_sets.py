@@ -15,7 +15,7 @@ from skgof import screen_sets, sparse_signal_test
 from skgof._inference.permutation.driver import Permutations, PermutedKeys
 from skgof._inference.permutation.orders import Shuffles
 from skgof._inference.pvalues.scales import SCALES
-from skgof._screening.findings.sets import views
+from skgof._screening.findings.sets import table as set_table
 from skgof._screening.findings.sets.evidence import SetEvidence, SetFamily, by_size
 from skgof._screening.findings.sets.permuted import SetMeasure, permute_sets
 
@@ -114,7 +114,7 @@ def test_more_draws_go_to_the_sets_that_need_them(monkeypatch):
     stopped = table[table["n_permutations"] < 1999]
     assert (stopped["pvalue"] * (stopped["n_permutations"] + 1) > 20).all()
     assert table.loc["rare", "pvalue"] == 1 / 2000
-    monkeypatch.setattr(views, "_WORTH_A_COPY", 0)
+    monkeypatch.setattr(set_table, "_WORTH_A_COPY", 0)
     pd.testing.assert_frame_equal(screen_sets(X, Y, SETS, max_permutations=1999, **QUICK), table)
 
 

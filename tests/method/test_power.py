@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from skgof import CsCsHMDetector, screen_features, screen_pvalues, screen_sets
-from skgof._inference.permutation.combination import smallest_pvalue
+from skgof._inference.permutation.verdict import smallest_pvalue
 from tests.studies import factor_model
 
 Y = np.arange(40) % 2

@@ -20,6 +20,7 @@ def noise(*shape):
         pytest.param(np.r_[3:18, 5, 9], "pearson", id="whole numbers that seldom repeat"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:y holds .* different numbers")
 def test_whole_numbers_are_classes_only_if_they_look_like_labels(y, score):
     assert SparseSignalSelector().fit(noise(len(y), 5), y).score_func_ == score
 

@@ -13,7 +13,7 @@ import skgof
 from skgof._base.memory import Budget
 from skgof._scores.kernels import ranks, regression
 from skgof._scores.kernels.moments import ClassMoments
-from skgof._study.arithmetic import averaging, class_sums, stored
+from skgof._study.arithmetic import averaging, stored, sums
 from skgof._study.arithmetic.columns import Columns
 
 FORMS = [np.asarray, np.asfortranarray, sparse.csr_array, sparse.csc_array]
@@ -23,7 +23,7 @@ NO_ROOM = Budget(0, 1)
 @pytest.fixture
 def small_pieces(monkeypatch):
     monkeypatch.setattr(stored, "PIECE", 150)
-    monkeypatch.setattr(class_sums, "PIECE", 150)
+    monkeypatch.setattr(sums, "PIECE", 150)
     monkeypatch.setattr(ranks, "RANKED", Budget(0, 40 * 150))
     monkeypatch.setattr(ranks, "TILE", 150)
 

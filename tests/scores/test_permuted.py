@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import skgof
-from skgof._scores import cox_permuted
+from skgof._scores import cox
 from skgof._scores.catalog import SCORES
 from skgof._scores.kernels.f_law import tabulated_log_p
 from skgof._screening.scoring.entry import read_and_score
@@ -83,7 +83,7 @@ def test_batches_agree_with_the_loop(name, target, design, data):
 @pytest.mark.parametrize("most_rows", [0, 100])
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_cox_moves_what_the_covariates_leave(design, most_rows, form, monkeypatch):
-    monkeypatch.setattr(cox_permuted, "_MOST_ROWS_FOR_PRODUCTS", most_rows)
+    monkeypatch.setattr(cox, "_MOST_ROWS_FOR_PRODUCTS", most_rows)
     data = np.c_[X[:, 8:22], HOLES[:, 6:8]]
     scored = score(form(data), SURVIVAL, SCORES["cox"], **DESIGNS[design])
     left, orders = data.copy(), some_orders(scored)

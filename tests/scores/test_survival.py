@@ -26,7 +26,7 @@ from skgof import (
     cox_scores,
     selection_frequency,
 )
-from skgof._scores.cox_permuted import cox_score
+from skgof._scores.cox import cox_score
 from skgof._screening.scoring.entry import read_and_score
 from skgof._study.matrix import read_table
 from tests import slow

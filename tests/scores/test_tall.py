@@ -10,7 +10,7 @@ import skgof
 from skgof._base.memory import Budget
 from skgof._inference.permutation.orders import Shuffles
 from skgof._scores.catalog import SCORES
-from skgof._scores.kernels import permuted_moments
+from skgof._scores.kernels import batches
 from skgof._screening.scoring import projection, scored
 from skgof._screening.scoring.entry import read_and_score
 from skgof._study.arithmetic import products, stored
@@ -65,6 +65,7 @@ def test_products_in_pieces(design, form, room, monkeypatch):
 
 
 @pytest.mark.parametrize("score_func", ["anova", "rank"])
+@pytest.mark.filterwarnings("ignore:y holds .* different numbers")
 def test_many_classes_are_added_up_to_the_same_verdict(score_func, monkeypatch):
     detector = skgof.CsCsHMDetector(score_func, n_permutations=39, random_state=0)
     by_sums = detector.fit(X, ROWS % 130).pvalue_, detector.critical_value_
@@ -80,7 +81,7 @@ def test_welch_down_the_rows(form, n_classes, monkeypatch):
     study = read_and_score(read_table(form(data), "omit"), y, SCORES["welch"])
     orders = study.design.shuffles.draw(5, np.random.default_rng(0))
     in_strips = np.vstack(list(study.permuted().keys(orders, 1)))
-    monkeypatch.setattr(permuted_moments, "TALL", 0)
+    monkeypatch.setattr(batches, "TALL", 0)
     monkeypatch.setattr(stored, "PIECE", 1000)
     monkeypatch.setattr(products, "_SHORTEST_SIDE", 16)
     monkeypatch.setattr(products, "TILE", 200)

@@ -230,6 +230,7 @@ def test_sparse_input_is_never_densified(name):
         (pd.Categorical(np.arange(442) % 60 + 20), "anova"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:y holds .* different numbers")
 def test_auto_tells_quantities_from_classes(y, chosen):
     assert fit(load_diabetes().data, y).score_func_ == chosen
 

@@ -38,7 +38,7 @@ def test_pools_do_not_depend_on_the_units(score, unit):
     assert_array_equal(found.table["pvalue_fwer"], expected.table["pvalue_fwer"])
 
 
-@pytest.mark.parametrize("X", [TALL * 2e307, sparse.csr_array((TALL * 5e37).astype(np.float32))])
+@pytest.mark.parametrize("X", [TALL * 2e307, sparse.csr_array(TALL * 2e307)])
 def test_rows_are_permuted_where_pools_would_overflow(X):
     findings = screen_features(X, TALL_Y, per_class=True, **QUICK)
     assert "pools" not in repr(findings)

@@ -52,8 +52,8 @@ def test_random_places_number_each_code_from_zero(seed):
 def test_neighbours_are_intervals_within_strata_whatever_the_sign(seed, n):
     rng = np.random.default_rng(seed)
     points, strata = rng.normal(size=(n, 1)), rng.integers(2, size=n)
-    codes = neighbours(points, strata)
-    assert_array_equal(neighbours(-points, strata), codes)
+    codes = neighbours(points, strata, np.sqrt(len(points)) / 2)
+    assert_array_equal(neighbours(-points, strata, np.sqrt(len(points)) / 2), codes)
     for stratum in 0, 1:
         along = codes[strata == stratum][np.argsort(points[strata == stratum, 0])]
         assert np.count_nonzero(np.diff(along)) == len(set(along)) - 1

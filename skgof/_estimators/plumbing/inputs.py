@@ -7,12 +7,12 @@ import pandas as pd
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import validate_data
 
-from skgof._base.checks import warn
-from skgof._base.types import Array
+from skgof._base import Array, warn
 from skgof._estimators.score_functions import by_name
 from skgof._scores.catalog import SCORES
+from skgof._study import Table, read_table
 from skgof._study.containers import is_anndata
-from skgof._study.matrix import Table, column_names, read_table
+from skgof._study.matrix import column_names
 from skgof._study.variables import is_default_index
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._study.arithmetic.columns import feature_index
 
 

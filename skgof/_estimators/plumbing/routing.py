@@ -14,7 +14,7 @@ from sklearn.utils.metadata_routing import (
 )
 from sklearn.utils.validation import has_fit_parameter
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._estimators.plumbing.pipelines import steps_of
 from skgof._study.variables import in_memory, length_of
 

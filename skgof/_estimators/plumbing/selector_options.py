@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skgof._base.checks import check_number, warn
+from skgof._base import check_number, warn
 from skgof._estimators.score_functions import by_name
 from skgof._scores.catalog import SCORES
 

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._estimators.plumbing.formats import FORMAT_VERSION, upgrade
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._screening.selection.conditional.path import Path

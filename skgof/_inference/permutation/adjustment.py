@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._inference.permutation.verdict import reach_of_ties
 
 #: The step-down looks at this many of the weakest tests first, which settle most others.

@@ -8,10 +8,9 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from skgof._base.checks import check_integer, check_limit, check_seed, warn
+from skgof._base import Array, Seed, check_integer, check_limit, check_seed, warn
 from skgof._base.memory import Task
 from skgof._base.parallel import progress_bar, stream_tasks
-from skgof._base.types import Array, Seed
 from skgof._inference.permutation.orders import Orders, Shuffles
 from skgof._inference.permutation.verdict import Verdict, judge
 from skgof._inference.pvalues.scales import SCALES, Scale

@@ -6,9 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skgof._base.arrays import pieces
-from skgof._base.memory import TILE, how_many
-from skgof._base.types import Array
+from skgof._base import TILE, Array, how_many, pieces
 
 
 @dataclass(frozen=True)

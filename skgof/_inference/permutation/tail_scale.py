@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 
 _FEWEST_TO_LEARN, _MOST_TO_LEARN = 50, 333
 #: An upper tail starts at the first quantile. Draws beyond the second count as on it.

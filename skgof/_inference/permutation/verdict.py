@@ -1,13 +1,15 @@
-"""Judging a statistic by its permutations: ties, the critical value and the p-value."""
+"""Judging one statistic, or several together, by the same permutations."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._statistics.statistic import whole_share
 
 _NEAR_TIE = 1e-9
+#: So small a weight lets the other statistics do no more than break ties.
+_TIE_BREAK = 1e-3
 
 
 class Verdict(NamedTuple):
@@ -45,3 +47,20 @@ def pvalue_among(values: Array) -> float:
 def judge(values: Array, alpha: float) -> Verdict:
     """Judge ``values[0]``, the observed statistic, among the draws that follow it."""
     return Verdict(pvalue_among(values), critical_value(values[1:], alpha))
+
+
+def draw_pvalues(values: Array) -> Array:
+    """Return the p-value of each draw (a row) among all draws, for each statistic (a column)."""
+    ordered = with_ties(np.sort(values, axis=0))
+    below = [np.searchsorted(o, v) for o, v in zip(ordered.T, values.T, strict=True)]
+    return 1 - np.transpose(below) / len(values)
+
+
+def smallest_pvalue(values: Array, weights: Array | float = 1.0) -> Array:
+    """Return a statistic for each draw: minus the log of its smallest p-value over its weight.
+
+    It treats all draws alike, the observed one too, so its own permutation p-value is exact.
+    """
+    log_p = np.log(draw_pvalues(values))
+    shares = weights / np.max(weights)
+    return (np.log(shares) - log_p).max(axis=1) - _TIE_BREAK * log_p.mean(axis=1)

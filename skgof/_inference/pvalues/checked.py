@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skgof._base.checks import NAN_POLICIES, as_vector, check_choice, check_integer, check_limit
-from skgof._base.types import Array
+from skgof._base import NAN_POLICIES, Array, as_vector, check_choice, check_integer, check_limit
 from skgof._inference.pvalues.rounding import warn_if_rounded
 from skgof._inference.pvalues.scales import SCALES, Scale
 from skgof._inference.pvalues.text import read_pvalues

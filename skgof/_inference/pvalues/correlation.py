@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import as_floats, check_limit, is_default_index, warn
-from skgof._base.types import Array
+from skgof._base import Array, as_floats, check_limit, is_default_index, warn
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.tails import read_tail
 from skgof._null.catalog import Family

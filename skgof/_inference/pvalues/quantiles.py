@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_expit
 
-from skgof._base.checks import check_integer, check_number
-from skgof._base.types import Array
+from skgof._base import Array, check_integer, check_number
 from skgof._inference.pvalues.checked import read_set
 from skgof._null.exact import ExactLaw
 from skgof._statistics.berk_jones import EqualLocalLevels

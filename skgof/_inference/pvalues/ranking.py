@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.tails import smallest_keys
 

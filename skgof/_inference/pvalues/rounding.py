@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from skgof._base.checks import warn
-from skgof._base.types import Array
+from skgof._base import Array, warn
 from skgof._inference.pvalues.scales import Scale
 
 _SAMPLE_SIZE = 1000

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from skgof._base.types import Array, ArrayFunction
+from skgof._base import Array, ArrayFunction
 
 _LN2, _LN10 = np.log(2), np.log(10)
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.memory import TILE
-from skgof._base.types import Array
+from skgof._base import TILE, Array
 from skgof._inference.pvalues.scales import Scale
 from skgof._statistics.statistic import Statistic, Tail
 

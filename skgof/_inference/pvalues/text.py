@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skgof._base.checks import as_floats, check_choice
-from skgof._base.types import Array
+from skgof._base import Array, as_floats, check_choice
 from skgof._inference.pvalues.scales import SCALES, Scale
 
 _MISSING = {"", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "null", "none"}

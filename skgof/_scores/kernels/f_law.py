@@ -8,8 +8,8 @@ from numpy.polynomial.polynomial import polyval
 from scipy import special
 from scipy.interpolate import CubicSpline
 
+from skgof._base import Array
 from skgof._base.special import log_beta_cdf
-from skgof._base.types import Array
 from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._study.arithmetic.sums import UNRESOLVED

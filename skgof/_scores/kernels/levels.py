@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.memory import TILE
-from skgof._base.types import Array, Matrix
+from skgof._base import TILE, Array, Matrix
 from skgof._study.arithmetic.stored import spans
 
 

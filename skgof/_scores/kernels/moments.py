@@ -9,24 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.checks import check_limit
-from skgof._base.memory import TALL
-from skgof._base.types import Array, Matrix
+from skgof._base import TALL, Array, Matrix, check_limit, divide
 from skgof._scores.kernels.summaries import Columnwise, Partition, repeated
-from skgof._study.arithmetic.class_sums import add_by_class, class_counts, class_sums
-from skgof._study.arithmetic.columns import (
-    Columns,
-    Tile,
-    careful_tiles,
-    half_difference,
-    power_of_two,
-)
+from skgof._study import Columns, Response, Tile, may_hold_nan, membership, quick_sums
+from skgof._study.arithmetic.columns import careful_tiles, half_difference, power_of_two
 from skgof._study.arithmetic.gaps import split_gaps
-from skgof._study.arithmetic.nuisance import check_level_count, membership
-from skgof._study.arithmetic.stored import may_hold_nan
-from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
-from skgof._study.target import Response
+from skgof._study.arithmetic.nuisance import check_level_count
+from skgof._study.arithmetic.sums import CANCELLATION, add_by_class, class_counts, class_sums
 
 #: Classes times features, each of which takes a mean.
 _MAX_CLASS_MEANS = 2 * 10**8

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array
+from skgof._base import Array, divide
 from skgof._scores.kernels.summaries import Partition
+from skgof._study import Nuisance
 from skgof._study.arithmetic.gaps import Strip
-from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.arithmetic.sums import UNRESOLVED
 
 

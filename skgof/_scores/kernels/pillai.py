@@ -9,14 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skgof._base.arrays import divide
+from skgof._base import Array, divide
 from skgof._base.special import log_chi2_sf
-from skgof._base.types import Array
 from skgof._inference.permutation.orders import Orders
 from skgof._scores.kernels.f_law import f_tests
 from skgof._scores.kernels.sifting import chi2_log_p, f_log_p
 from skgof._scores.kernels.summaries import FeatureTests
-from skgof._study.design import Design
+from skgof._study import Design
 
 #: A term of which the covariates leave a smaller share is theirs.
 _NOTHING_LEFT = 1e-9

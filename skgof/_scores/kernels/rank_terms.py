@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.memory import SLAB, TALL, TILE, how_many
-from skgof._base.types import Array, Matrix
-from skgof._study.arithmetic.stored import may_hold_nan, with_values
+from skgof._base import SLAB, TALL, TILE, Array, Matrix, divide, how_many
+from skgof._study import may_hold_nan
+from skgof._study.arithmetic.stored import with_values
 
 DEGREE = 3
 #: Narrower strips would leave a product to wait for the memory.

@@ -9,10 +9,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.memory import RANKED, TILE, how_many
-from skgof._base.types import Array, Matrix
-from skgof._study.arithmetic.columns import Columns, strips
-from skgof._study.arithmetic.stored import in_order, may_hold_nan, spans, stored_strips, with_values
+from skgof._base import TILE, Array, Matrix, how_many
+from skgof._base.memory import RANKED
+from skgof._study import Columns, may_hold_nan, strips
+from skgof._study.arithmetic.stored import in_order, spans, stored_strips, with_values
 
 #: Below this many rows, single precision holds every mid-rank exactly.
 _EXACT_IN_SINGLE = 2**22

@@ -5,19 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide, pieces
-from skgof._base.memory import LEVEL_SUMS, SLAB, TILE, how_many
-from skgof._base.types import Array, Matrix
+from skgof._base import SLAB, TILE, Array, Matrix, divide, how_many, pieces
+from skgof._base.memory import LEVEL_SUMS
 from skgof._scores.kernels.moments import check_class_count
 from skgof._scores.kernels.own_rows import fit_on_own_rows
 from skgof._scores.kernels.summaries import Partition, QuickRead, repeated
-from skgof._study.arithmetic.class_sums import FEW_CLASSES, class_sums
-from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles, half_difference, strips
+from skgof._study import Columns, Design, Nuisance, Tile, indicators, quick_sums, strips
+from skgof._study.arithmetic.columns import careful_tiles, half_difference
 from skgof._study.arithmetic.gaps import loses_digits, sparse_strip, split_gaps
-from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, indicators
+from skgof._study.arithmetic.nuisance import RANK_TOLERANCE
 from skgof._study.arithmetic.stored import stored_pieces
-from skgof._study.arithmetic.sums import CANCELLATION, quick_sums
-from skgof._study.design import Design
+from skgof._study.arithmetic.sums import CANCELLATION, FEW_CLASSES, class_sums
 
 #: What a projection leaves of a column that lies in its span.
 LEFTOVER = 1e-24

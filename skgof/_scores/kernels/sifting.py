@@ -7,8 +7,8 @@ the smallest.
 import numpy as np
 from scipy import special
 
+from skgof._base import Array
 from skgof._base.special import log_chi2_sf
-from skgof._base.types import Array
 from skgof._scores.kernels.f_law import tabulated_log_p
 
 #: Critical values are lowered by this factor, so that rounding loses no statistic.

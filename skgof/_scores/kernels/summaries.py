@@ -6,8 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from skgof._base.memory import TILE
-from skgof._base.types import Array
+from skgof._base import TILE, Array
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.ranking import Ranking
 from skgof._inference.pvalues.scales import SCALES

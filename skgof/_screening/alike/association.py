@@ -8,19 +8,27 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
-from skgof._base.arrays import divide
-from skgof._base.memory import SLAB, Task, how_many
-from skgof._base.types import Array
-from skgof._inference.permutation.combination import smallest_pvalue
+from skgof._base import SLAB, Array, divide, how_many
+from skgof._base.memory import Task
 from skgof._inference.permutation.driver import Draws, Permutations
 from skgof._inference.permutation.orders import Orders, Shuffles
-from skgof._inference.permutation.verdict import pvalue_among
-from skgof._screening.alike.strata import means_of
-from skgof._study.design import Design
+from skgof._inference.permutation.verdict import pvalue_among, smallest_pvalue
+from skgof._study import Design, Nuisance
 
 #: A quantity is cut into this many steps where a remedy needs classes.
 _STEPS = 3
 _DRAWS = 99
+
+
+def members_of(codes: Array) -> list[Array]:
+    """Return the rows of each code that occurs, in rising order."""
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+
+def means_of(strata: Array) -> Nuisance:
+    """Return the model with a mean for each stratum, and nothing else."""
+    return Nuisance(strata, np.empty((0, len(strata))))
 
 
 def association_pvalue(

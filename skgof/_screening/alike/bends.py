@@ -10,17 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array
+from skgof._base import Array, divide
 from skgof._scores.kernels.pillai import whitening_of
 from skgof._screening.alike.association import goes_with_target
 from skgof._screening.alike.remedy import Remedy
 from skgof._screening.alike.sample import sample_columns
 from skgof._screening.scoring.entry import rescored
 from skgof._screening.scoring.scored import Scored
-from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study import Design, Nuisance
 from skgof._study.curves import ladders, room_for_terms, with_terms
-from skgof._study.design import Design
 
 #: The features must follow some terms beyond doubt, as many sets of terms are tried.
 _FEATURE_LEVEL = 2e-4

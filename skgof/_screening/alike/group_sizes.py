@@ -9,14 +9,19 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from skgof._base.types import Array
-from skgof._screening.alike.association import goes_with_target, scarcest_class, target_steps
+from skgof._base import Array
+from skgof._screening.alike.association import (
+    goes_with_target,
+    means_of,
+    members_of,
+    scarcest_class,
+    target_steps,
+)
 from skgof._screening.alike.remedy import Loss, Remedy
-from skgof._screening.alike.strata import means_of, members_of
 from skgof._screening.scoring.entry import rescored
 from skgof._screening.scoring.scored import Scored
-from skgof._study.design import Design, make_design
-from skgof._study.target import Response
+from skgof._study import Design, Response
+from skgof._study.design import make_design
 
 #: A link that is weaker than this level cannot by itself make a test at 5% reject.
 _LEVEL = 0.1

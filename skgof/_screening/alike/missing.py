@@ -9,16 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, divide
 from skgof._screening.alike.association import goes_with_target, scarcest_class, target_steps
 from skgof._screening.alike.remedy import Loss, Remedy
 from skgof._screening.alike.sample import some_columns
 from skgof._screening.scoring.entry import transformed
 from skgof._screening.scoring.scored import Scored
+from skgof._study import Design, indicators
 from skgof._study.arithmetic.columns import dense_tiles
-from skgof._study.arithmetic.nuisance import indicators
-from skgof._study.design import Design
 
 _LEVEL = 0.03
 #: A feature's own test allows for its gaps. They still mislead the permutations if this share

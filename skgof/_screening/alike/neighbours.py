@@ -9,17 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._inference.permutation.orders import Shuffles
-from skgof._screening.alike.association import association_pvalue
+from skgof._screening.alike.association import association_pvalue, means_of, members_of
 from skgof._screening.alike.remedy import Remedy
 from skgof._screening.alike.sample import sample_columns, squared_deviations
-from skgof._screening.alike.strata import means_of, members_of
 from skgof._screening.scoring.entry import rescored
 from skgof._screening.scoring.scored import Scored
-from skgof._study.arithmetic.nuisance import Nuisance, indicators
+from skgof._study import Design, Nuisance, indicators
 from skgof._study.arithmetic.splines import places
-from skgof._study.design import Design
 from skgof._study.variables import encode
 
 #: A remedy needs both the target and the features to follow the covariates. The target gives one

@@ -5,7 +5,7 @@ from copy import copy
 from functools import partial
 from typing import NamedTuple
 
-from skgof._base.checks import warn
+from skgof._base import warn
 from skgof._inference.permutation.driver import Permutations
 from skgof._screening.alike.bends import with_curves
 from skgof._screening.alike.cautions import warn_of_data, warn_of_few_permutations
@@ -14,8 +14,7 @@ from skgof._screening.alike.missing import with_like_gaps
 from skgof._screening.alike.neighbours import among_neighbours
 from skgof._screening.alike.remedy import Loss, Remedy
 from skgof._screening.alike.spreads import with_like_spreads
-from skgof._screening.pools.plan import describe_pools, plan_pools
-from skgof._screening.pools.pooled import pooled
+from skgof._screening.pools import describe_pools, plan_pools, pooled
 from skgof._screening.scoring.scored import Scored
 
 #: A remedy that leaves out a larger share of the data earns a warning.

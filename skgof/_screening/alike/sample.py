@@ -4,15 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.arrays import divide
-from skgof._base.memory import SLAB, how_many
-from skgof._base.types import Array, Matrix
+from skgof._base import SLAB, Array, Matrix, divide, how_many
 from skgof._scores.kernels.ranks import mid_ranks
 from skgof._scores.kernels.regression import residuals
 from skgof._screening.scoring.on_dask import dense_columns
 from skgof._screening.scoring.scored import Scored
+from skgof._study import Columns, Tile
 from skgof._study.arithmetic.averaging import cell_means
-from skgof._study.arithmetic.columns import Columns, Tile
 from skgof._study.column_kinds import pooled_levels
 
 _FEWEST_COLUMNS = 16

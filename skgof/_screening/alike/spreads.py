@@ -11,19 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.checks import warn
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, divide, warn
 from skgof._inference.permutation.orders import Orders
 from skgof._screening.alike.association import goes_with_target
 from skgof._screening.alike.remedy import Remedy
 from skgof._screening.alike.sample import Sample, sample_columns, squared_deviations
 from skgof._screening.scoring.entry import transformed
 from skgof._screening.scoring.scored import Scored
+from skgof._study import Design, indicators
 from skgof._study.arithmetic.columns import power_of_two
-from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.arithmetic.stored import stored_per_column
-from skgof._study.design import Design
 
 _LEVEL = 0.05
 #: Real features may vary more for being real. Those with p-values below this are not asked.

@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array, Matrix
-from skgof._study.arithmetic.columns import strips
+from skgof._base import Array, Matrix, divide
+from skgof._study import quick_sums, strips
 from skgof._study.arithmetic.stored import stored_values
-from skgof._study.arithmetic.sums import quick_sums
 
 #: In standard deviations from a column's mean. It leaves 99% of a normal column as it is.
 CLIP = 2.5

@@ -4,23 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skgof._base.arrays import divide
+from skgof._base import Array, divide
 from skgof._base.memory import DASK_TASK, GATHERED
-from skgof._base.types import Array
 from skgof._inference.permutation.driver import PermutedKeys
 from skgof._inference.permutation.orders import Orders
 from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.f_law import f_tests
 from skgof._scores.kernels.summaries import FeatureTests, repeated
 from skgof._scores.linear import linear_scale
-from skgof._screening.decorrelation.standardized import (
-    require_quantities,
-    standardize,
-)
+from skgof._screening.decorrelation.standardized import require_quantities, standardize
 from skgof._screening.decorrelation.whitening import whitening
 from skgof._screening.scoring.projection import Projection
 from skgof._screening.scoring.scored import Scored
-from skgof._study.design import Design, orthonormal
+from skgof._study import Design
+from skgof._study.design import orthonormal
 
 
 def restoring_factor(r2: Array, before: Array, least_ratio: Array, scale: Scale) -> Array:

@@ -3,18 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array, Matrix
-from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles, power_of_two
-from skgof._study.arithmetic.nuisance import Nuisance
-from skgof._study.arithmetic.stored import (
-    in_order,
-    may_hold_nan,
-    stored_per_column,
-    stored_values,
-    with_values,
-)
-from skgof._study.arithmetic.sums import quick_sums
+from skgof._base import Array, Matrix, divide
+from skgof._study import Columns, Nuisance, Tile, may_hold_nan, quick_sums
+from skgof._study.arithmetic.columns import careful_tiles, power_of_two
+from skgof._study.arithmetic.stored import in_order, stored_per_column, stored_values, with_values
 
 #: A mean this many standard deviations from zero costs a product too many digits.
 _LARGEST_OFFSET = 1e3

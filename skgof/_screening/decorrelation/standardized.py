@@ -9,14 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide, pieces
-from skgof._base.checks import import_extra
-from skgof._base.memory import (
-    GATHERED,
-    LOADINGS,
-    Budget,
-)
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, divide, import_extra, pieces
+from skgof._base.memory import GATHERED, LOADINGS, Budget
 from skgof._scores.kernels.regression import adjusted_partition
 from skgof._scores.score import Score
 from skgof._screening.decorrelation.clipping import clip_columns
@@ -24,10 +18,8 @@ from skgof._screening.decorrelation.repair import repaired
 from skgof._screening.scoring.entry import as_quantities
 from skgof._screening.scoring.on_dask import panels_of
 from skgof._screening.scoring.scored import Scored
-from skgof._study.arithmetic.columns import Columns, strips
-from skgof._study.arithmetic.nuisance import Nuisance
+from skgof._study import Columns, Design, Nuisance, strips
 from skgof._study.arithmetic.products import reads_in_place
-from skgof._study.design import Design
 from skgof._study.matrix import read_chunk
 
 

@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array
+from skgof._base import Array, divide
 from skgof._screening.decorrelation.standardized import Standardized
-from skgof._study.arithmetic.columns import strips
+from skgof._study import strips
 
 #: Half of the spectrum is levelled, but no more directions than this.
 MAX_FACTORS = 100

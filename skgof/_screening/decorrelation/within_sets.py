@@ -10,10 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.arrays import divide, pieces
-from skgof._base.checks import check_limit
-from skgof._base.memory import SLAB, TILE, how_many
-from skgof._base.types import Array
+from skgof._base import SLAB, TILE, Array, check_limit, divide, how_many, pieces
 from skgof._screening.decorrelation.standardized import Standardized, standardize
 from skgof._screening.decorrelation.whitening import MAX_FACTORS, levelling, whitening
 from skgof._screening.scoring.entry import in_memory_columns

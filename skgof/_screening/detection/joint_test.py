@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skgof._base import Array
 from skgof._base.memory import EFFECTS
-from skgof._base.types import Array
-from skgof._inference.permutation.combination import draw_pvalues, smallest_pvalue
 from skgof._inference.permutation.driver import Draws, Permutations, PermutedKeys
 from skgof._inference.permutation.orders import Orders
-from skgof._inference.permutation.verdict import Verdict, judge
+from skgof._inference.permutation.verdict import Verdict, draw_pvalues, judge, smallest_pvalue
 from skgof._inference.pvalues.tails import read_tail
 from skgof._inference.selection import Rule
 from skgof._screening.alike.spreads import ToWhiten

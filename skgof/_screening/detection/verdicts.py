@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._inference.detection import critical_values, evaluate_sets, set_pvalues
 from skgof._inference.permutation.driver import Permutations, permutation_test
 from skgof._inference.permutation.verdict import Verdict

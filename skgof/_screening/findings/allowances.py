@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from skgof._base.checks import check_limit
+from skgof._base import Array, check_limit
 from skgof._base.special import log_complement
-from skgof._base.types import Array
 from skgof._null.exact import MAX_ONE_SIDED, ExactLaw
 from skgof._statistics.weighted import WeightedSupremum
 from skgof._statistics.weights import DEFAULT_WEIGHT

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._scores.kernels.summaries import rank_log_pvalues
 from skgof._screening.findings.allowances import bounds_along
 

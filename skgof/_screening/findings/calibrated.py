@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._inference.permutation.adjustment import PooledDraws, StepDown
 from skgof._inference.permutation.driver import Draws, Permutations, PermutedKeys
 from skgof._inference.permutation.orders import Orders, Shuffles

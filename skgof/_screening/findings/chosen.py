@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.types import Array
-from skgof._study.arithmetic.columns import Columns
+from skgof._base import Array
+from skgof._study import Columns
 from skgof._study.choice import read_choice
-from skgof._study.choice.masks import as_labelled_mask, flags_of
+from skgof._study.choice.names import as_labelled_mask, flags_of
 from skgof._study.variables import in_memory
 
 

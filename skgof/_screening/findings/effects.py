@@ -7,21 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, divide
 from skgof._scores.cox import CoxSummary
 from skgof._scores.kernels.moments import ClassMoments
 from skgof._scores.kernels.regression import residuals
 from skgof._scores.score import Score
 from skgof._screening.scoring.scored import Scored
+from skgof._study import Columns, Design, Nuisance, Tile, Variable, indicators, quick_sums
 from skgof._study.arithmetic.averaging import cell_means
-from skgof._study.arithmetic.columns import Columns, Tile, careful_tiles
-from skgof._study.arithmetic.nuisance import RANK_TOLERANCE, Nuisance, indicators
-from skgof._study.arithmetic.sums import quick_sums
+from skgof._study.arithmetic.columns import careful_tiles
+from skgof._study.arithmetic.nuisance import RANK_TOLERANCE
 from skgof._study.arithmetic.units import Units
-from skgof._study.design import Design
 from skgof._study.target import choose_kind
-from skgof._study.variables import Variable, read_variable
+from skgof._study.variables import read_variable
 
 _NOISE, _NEAR_TIE = 1e-13, 1e-9
 

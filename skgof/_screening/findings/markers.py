@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_limit, warn
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, check_limit, warn
 from skgof._inference.permutation.driver import Permutations
 from skgof._inference.permutation.tail_scale import count_in_all
 from skgof._scores.score import Score
@@ -26,10 +25,10 @@ from skgof._screening.scoring.against_rest import compare_with_rest, sums_serve
 from skgof._screening.scoring.entry import prepared, score_design
 from skgof._screening.scoring.row_sums import nonzero_shares
 from skgof._screening.scoring.scored import Scored
-from skgof._study.design import Design, make_design
-from skgof._study.study import Study
+from skgof._study import Design, Study, Variable
+from skgof._study.design import make_design
 from skgof._study.target import Target, choose_kind
-from skgof._study.variables import Variable, may_be_classes
+from skgof._study.variables import may_be_classes
 
 #: Classes times features, each of which is a row of the table.
 _MAX_ROWS = 2 * 10**7

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import warn
-from skgof._base.types import Array
+from skgof._base import Array, warn
 from skgof._inference.permutation.adjustment import benjamini_hochberg, holm
 from skgof._inference.permutation.driver import Permutations
 from skgof._inference.permutation.tail_scale import count_in_all

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_integer, check_number, warn
-from skgof._base.types import Array
+from skgof._base import Array, check_integer, check_number, warn
 from skgof._screening.findings.allowances import least_real
 from skgof._screening.findings.bound import USUAL_FDP, Bound
 from skgof._screening.findings.chosen import ChosenFeatures, table_index

@@ -7,18 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, divide
 from skgof._scores.kernels.moments import ClassMoments
 from skgof._scores.kernels.summaries import Partition
 from skgof._scores.linear import f_test
 from skgof._scores.score import Score
 from skgof._screening.scoring.entry import score_study
 from skgof._screening.scoring.scored import Scored
-from skgof._study.design import Design
-from skgof._study.study import Study
+from skgof._study import Design, Study, Variable
 from skgof._study.target import Target
-from skgof._study.variables import Variable
 
 #: Classes times strata times features, beyond which each class reads X for itself.
 _MOST_CELLS = 2 * 10**7

@@ -4,18 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix
 from skgof._scores.rank import RANK
 from skgof._scores.score import Score
-from skgof._screening.scoring.mixed import ScoredMixed
 from skgof._screening.scoring.on_dask import ScoredOnDask, gathered, map_panels
-from skgof._screening.scoring.scored import Scored, ScoredBlocks, ScoredInMemory
-from skgof._study.arithmetic.columns import Columns
+from skgof._screening.scoring.scored import Scored, ScoredBlocks, ScoredInMemory, ScoredMixed
+from skgof._study import Columns, Design, Study, Table, is_dask
 from skgof._study.choice.blocks import FeatureBlocks, read_blocks
-from skgof._study.containers import is_dask
-from skgof._study.design import Design, warn_of_sites
-from skgof._study.matrix import Table
-from skgof._study.study import Study, read_study
+from skgof._study.design import warn_of_sites
+from skgof._study.study import read_study
 from skgof._study.target import Kind
 
 #: Fewer subjects than six cannot be significant against their own permutations.

@@ -5,14 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.memory import SLAB, how_many
-from skgof._base.types import Array
+from skgof._base import SLAB, Array, divide, how_many
 from skgof._inference.permutation.driver import PermutedKeys
 from skgof._inference.permutation.orders import Orders
 from skgof._scores.linear import linear_scale
 from skgof._screening.scoring.scored import Scored
-from skgof._study.arithmetic.columns import strips
+from skgof._study import strips
 
 #: In single precision the observed order is weakened by this share, so that no tie goes its way.
 SINGLE_ROUNDING = 1e-4

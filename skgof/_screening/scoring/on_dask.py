@@ -8,25 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skgof._base.checks import import_extra
-from skgof._base.memory import (
-    DASK_TASK,
-    GATHERED,
-    how_many,
-    working_bytes,
-)
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, how_many, import_extra
+from skgof._base.memory import DASK_TASK, GATHERED, working_bytes
 from skgof._inference.permutation.driver import PermutedKeys
 from skgof._inference.permutation.orders import Orders
 from skgof._scores.kernels.moments import check_class_count, read_moments
 from skgof._scores.kernels.summaries import join
 from skgof._scores.score import Score
 from skgof._screening.scoring.scored import Scored, ScoredInMemory
-from skgof._study.arithmetic.columns import Columns, take_columns
-from skgof._study.containers import is_dask
-from skgof._study.design import Design
+from skgof._study import Columns, Design, Response, is_dask
+from skgof._study.arithmetic.columns import take_columns
 from skgof._study.matrix import chunk_spans, joinable, read_chunk, within
-from skgof._study.target import Response
 
 _MERGED_AT_ONCE = 8
 #: Every chunk is cut for every panel, so a sparse panel spans at least this many entries.

@@ -6,15 +6,14 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.memory import EFFECTS, NARROW, PIECE, PRODUCTS, TILE, how_many
-from skgof._base.types import Array, Matrix
+from skgof._base import PIECE, TILE, Array, Matrix, divide, how_many
+from skgof._base.memory import EFFECTS, NARROW, PRODUCTS
 from skgof._inference.permutation.orders import Orders
 from skgof._inference.pvalues.scales import Scale
 from skgof._inference.pvalues.tails import sift
-from skgof._study.arithmetic.columns import Tile, dense_tiles
+from skgof._study import Design, Tile
+from skgof._study.arithmetic.columns import dense_tiles
 from skgof._study.arithmetic.products import Weights, reads_in_place, weighted_sums
-from skgof._study.design import Design
 
 _FEW_ORDERS = 24
 _NARROWEST_STRIP = 64

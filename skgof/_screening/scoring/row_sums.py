@@ -7,14 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import divide
-from skgof._base.memory import SLAB
-from skgof._base.types import Array, ArrayFunction, Matrix
+from skgof._base import SLAB, Array, ArrayFunction, Matrix, divide
 from skgof._screening.scoring.on_dask import computed_chunks, sum_over_chunks
-from skgof._study.arithmetic.class_sums import add_by_class
-from skgof._study.arithmetic.nuisance import membership
-from skgof._study.arithmetic.stored import may_hold_nan
-from skgof._study.containers import is_dask
+from skgof._study import is_dask, may_hold_nan, membership
+from skgof._study.arithmetic.sums import add_by_class
 
 #: The sums that share one read of a Dask array hold about this many entries.
 _ENTRIES_PER_READ = 2**27

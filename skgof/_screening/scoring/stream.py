@@ -5,20 +5,19 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._scores.catalog import SCORES
 from skgof._scores.kernels.moments import ClassMoments, LineMoments, read_moments
 from skgof._scores.kernels.summaries import FeatureTests, repeated
 from skgof._scores.score import Score
 from skgof._screening.scoring.on_dask import merged_moments
 from skgof._screening.scoring.scored import Scored
+from skgof._study import Response, Table, Variable, is_dask
 from skgof._study.arithmetic.columns import ColumnKind
 from skgof._study.arithmetic.units import Units
-from skgof._study.containers import is_dask
-from skgof._study.matrix import Table
 from skgof._study.suspicious import look_like_clusters, warn_of_clusters, warn_of_suspicious_values
-from skgof._study.target import Kind, Response, choose_kind
-from skgof._study.variables import Variable, encode, may_be_classes
+from skgof._study.target import Kind, choose_kind
+from skgof._study.variables import encode, may_be_classes
 
 #: How ``y`` has been read so far. Whether whole numbers are classes shows only with enough
 #: of them, so "either" keeps both kinds of moments. With too many distinct ones it becomes

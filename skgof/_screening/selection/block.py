@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.arrays import pieces
-from skgof._base.memory import BLOCK_ENTRIES, how_many
-from skgof._base.types import Array, Matrix
+from skgof._base import Array, Matrix, how_many, pieces
+from skgof._base.memory import BLOCK_ENTRIES
 from skgof._screening.alike.group_sizes import random_places
 from skgof._screening.scoring.on_dask import gathered
 from skgof._screening.scoring.scored import Scored, ScoredInMemory
-from skgof._study.containers import is_dask
-from skgof._study.design import Design
+from skgof._study import Design, is_dask
 
 #: Where a block of this many columns would be too large, it loses rows instead.
 _MIN_COLUMNS = 500

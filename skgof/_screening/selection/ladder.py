@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._inference.pvalues.ranking import Order
 from skgof._inference.selection import Rule
 

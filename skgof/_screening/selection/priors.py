@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from skgof._base.checks import as_vector, squeeze_frame, warn
-from skgof._base.types import Array
+from skgof._base import Array, as_vector, squeeze_frame, warn
 from skgof._study.variables import is_default_index
 
 

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from skgof._base.checks import check_integer, warn
-from skgof._base.types import Array
+from skgof._base import Array, check_integer, warn
 from skgof._inference.selection import Rule
-from skgof._study.arithmetic.columns import Columns
+from skgof._study import Columns
 from skgof._study.choice.blocks import FeatureBlocks
 from skgof._study.choice.finder import FeatureFinder
 

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_choice, warn
-from skgof._base.types import Array
+from skgof._base import Array, check_choice, warn
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.ranking import Order, Places, Ranking, exactly
 from skgof._inference.selection import Rule
@@ -134,7 +133,7 @@ class Screening:
     def warn_of_narrow_table(self, request: Request, support: Array) -> None:
         """Warn if a cut that is made for rare signal drops clear features of a few."""
         width = len(support)
-        if width >= _MIN_WIDTH or request.k or request.rule.most:
+        if width >= _MIN_WIDTH or request.k or request.rule.most or request.rule.name == "fdr":
             return
         is_clear = self._ranked.log_p < np.log(_BEYOND_DOUBT / width)
         if self.path is not None:

@@ -5,7 +5,8 @@ from typing import Any
 
 from skgof._scores.custom import custom_score, tests_without_labels
 from skgof._screening.selection.screening import Screening
-from skgof._study.matrix import Table, is_dask
+from skgof._study import Table
+from skgof._study.matrix import is_dask
 
 
 def screen_without_labels(

@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from skgof._base.memory import CELL_MEANS, TALL, TILE, how_many
-from skgof._base.types import Array, Matrix
-from skgof._study.arithmetic.class_sums import class_counts, class_sums
+from skgof._base import TALL, TILE, Array, Matrix, how_many
+from skgof._base.memory import CELL_MEANS
 from skgof._study.arithmetic.columns import (
     Columns,
     Tile,
@@ -17,7 +16,7 @@ from skgof._study.arithmetic.columns import (
 from skgof._study.arithmetic.gaps import Gapped, loses_digits, split_gaps
 from skgof._study.arithmetic.nuisance import membership
 from skgof._study.arithmetic.stored import spans
-from skgof._study.arithmetic.sums import CANCELLATION
+from skgof._study.arithmetic.sums import CANCELLATION, class_counts, class_sums
 
 
 def _snap(means: Array) -> Array:

@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skgof._base.checks import warn
-from skgof._base.memory import TILE
-from skgof._base.types import Array, Matrix
+from skgof._base import TILE, Array, Matrix, warn
 from skgof._study.arithmetic.stored import may_hold_nan
 from skgof._study.containers import is_dask
 

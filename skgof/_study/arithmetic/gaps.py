@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import pieces
-from skgof._base.memory import SLAB, TILE, how_many
-from skgof._base.types import Array, Matrix
+from skgof._base import SLAB, TILE, Array, Matrix, how_many, pieces
 from skgof._study.arithmetic.columns import Columns, Tile, take_columns
 from skgof._study.arithmetic.nuisance import Nuisance
 from skgof._study.arithmetic.stored import may_hold_nan, with_values

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._study.arithmetic.nuisance import membership
 
 TIES = ("efron", "breslow")

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from skgof._base.checks import check_limit
-from skgof._base.types import Array
+from skgof._base import Array, check_limit
 
 #: A singular value of unit rows below this counts as zero.
 RANK_TOLERANCE = 1e-9

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.memory import TILE, how_many
-from skgof._base.types import Array, Matrix
+from skgof._base import TILE, Array, Matrix, how_many
 from skgof._study.arithmetic.stored import piece_size, stored_pieces
 
 #: A tile has at least so many rows and columns, if X has them: smaller products are slow.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 from scipy.interpolate import BSpline
 
-from skgof._base.types import Array
+from skgof._base import Array
 
 
 def places(values: Array) -> Array:

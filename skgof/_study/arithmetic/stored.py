@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.memory import PIECE, TILE
-from skgof._base.types import Array, Matrix
+from skgof._base import PIECE, TILE, Array, Matrix
 
 #: Each piece of a CSR matrix adds to a sum for every column, so it holds at least this many
 #: entries per column.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._study.arithmetic.columns import half_difference, power_of_two
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from skgof._base.checks import squeeze_frame, warn
+from skgof._base import squeeze_frame, warn
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.variables import in_memory, is_default_index
 

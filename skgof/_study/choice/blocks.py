@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_limit
-from skgof._base.memory import TILE
-from skgof._base.types import Array
+from skgof._base import TILE, Array, check_limit
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.choice.aligned import align
 from skgof._study.choice.finder import FeatureFinder

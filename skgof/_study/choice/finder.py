@@ -9,11 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import warn
-from skgof._base.types import Array
+from skgof._base import Array, warn
 from skgof._study.arithmetic.columns import Columns
-from skgof._study.choice.masks import as_labelled_mask, flags_of, has_booleans
-from skgof._study.choice.names import Names, is_blank, is_integer, spelled_number
+from skgof._study.choice.names import (
+    Names,
+    as_labelled_mask,
+    flags_of,
+    has_booleans,
+    is_blank,
+    is_integer,
+    spelled_number,
+)
 from skgof._study.variables import in_memory, is_default_index
 
 #: This many entries of 0 and 1 are more likely a mask of the wrong length than positions.

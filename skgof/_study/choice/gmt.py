@@ -9,7 +9,7 @@ from collections.abc import Container
 from pathlib import Path
 from typing import NamedTuple
 
-from skgof._base.checks import warn
+from skgof._base import warn
 
 #: Several times the size of all of MSigDB.
 MAX_GMT_BYTES = 200 * 10**6

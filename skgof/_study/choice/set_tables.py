@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import check_limit
-from skgof._study.choice.masks import flags_of
-from skgof._study.choice.names import Names, is_blank, spelled_number
+from skgof._base import check_limit
+from skgof._study.choice.names import Names, flags_of, is_blank, spelled_number
 from skgof._study.variables import is_default_index
 
 #: What decoupler, msigdbr, clusterProfiler and people call the two columns, most telling first.

@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base.checks import warn
-from skgof._base.types import Array
+from skgof._base import Array, warn
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.choice.finder import FeatureFinder, Found, is_list
 from skgof._study.choice.gmt import read_gmt
-from skgof._study.choice.masks import as_labelled_mask
-from skgof._study.choice.names import Names, is_blank, is_integer
+from skgof._study.choice.names import Names, as_labelled_mask, is_blank, is_integer
 from skgof._study.choice.set_tables import check_set_count, read_set_table
 from skgof._study.variables import in_memory
 

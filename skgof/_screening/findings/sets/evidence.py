@@ -8,13 +8,8 @@ from typing import NamedTuple, Protocol, TypeGuard
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import pieces
-from skgof._base.memory import (
-    TILE,
-    how_many,
-)
+from skgof._base import TILE, Array, how_many, pieces
 from skgof._base.special import log_complement
-from skgof._base.types import Array
 from skgof._inference.detection import detection_family
 from skgof._inference.pvalues.scales import Scale
 from skgof._inference.pvalues.tails import read_tail

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.arrays import pieces
-from skgof._base.memory import PIECE, Task, how_many
-from skgof._base.types import Array
+from skgof._base import PIECE, Array, how_many, pieces
+from skgof._base.memory import Task
 from skgof._inference.permutation.adjustment import StepDown
 from skgof._inference.permutation.driver import Draws, Permutations
 from skgof._inference.permutation.orders import Orders, Shuffles

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base.arrays import pieces
-from skgof._base.memory import SLAB, TILE, Budget, how_many
-from skgof._base.types import Array
+from skgof._base import SLAB, TILE, Array, how_many, pieces
+from skgof._base.memory import Budget
 from skgof._screening.decorrelation.standardized import Standardized
 from skgof._screening.selection.conditional.forward import COPY
 from skgof._screening.selection.conditional.model import Model

@@ -1,13 +1,15 @@
-"""The features as a panel sees them: filled, clipped and standardised, in little memory."""
+"""The features as a conditional ranking sees them: standardised, with shared factors shrunk."""
+
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from skgof._base.memory import SLAB
+from skgof._base import SLAB, Array, divide
 from skgof._screening.decorrelation.standardized import Standardized, standardize
-from skgof._screening.decorrelation.whitening import whitening
+from skgof._screening.decorrelation.whitening import Whitening, whitening
 from skgof._screening.scoring.scored import Scored
-from skgof._screening.selection.conditional.whitened import Whitened
 from skgof._study.arithmetic.stored import in_order, stored_strips, with_values
 
 #: Up to this many samples, a factor that many features share goes with the classes by chance, and
@@ -16,6 +18,31 @@ from skgof._study.arithmetic.stored import in_order, stored_strips, with_values
 FEW_SAMPLES = 500
 #: A sparse X with more entries than `SLAB` is standardised in about so many parts.
 _PARTS = 16
+
+
+@dataclass(frozen=True)
+class Whitened(Standardized):
+    """W Z, with each column brought back to length 1. Like Z, it is never formed."""
+
+    whitening: Whitening = field(kw_only=True)
+
+    @classmethod
+    def by(cls, whitening: Whitening, Z: Standardized) -> "Whitened":
+        """Apply a whitening to standardised features."""
+        scale = divide(Z.scale, np.sqrt(whitening.squared_lengths(Z))).astype(Z.precision)
+        return cls(Z.base, scale, Z.nuisance, Z.precision, whitening=whitening)
+
+    def columns(self, features: Any) -> Array:
+        """Return a few columns of W Z, as rows."""
+        return self.whitening.apply(super().columns(features))
+
+    def products(self, vectors: Array) -> Array:
+        """Return ``vectors @ W Z``."""
+        return super().products(self.whitening.apply(vectors))
+
+    def combinations(self, coefficients: Array) -> Array:
+        """Return ``coefficients @ (W Z).T``."""
+        return self.whitening.apply(super().combinations(coefficients))
 
 
 def panel_features(scored: Scored) -> Standardized:

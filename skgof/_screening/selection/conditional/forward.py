@@ -9,20 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array
+from skgof._base import Array, divide
 from skgof._inference.selection import Cut, Rule
 from skgof._screening.decorrelation.decorrelated import decorrelated
-from skgof._screening.decorrelation.standardized import (
-    Standardized,
-    standardize_for_many_products,
-)
+from skgof._screening.decorrelation.standardized import Standardized, standardize_for_many_products
 from skgof._screening.decorrelation.whitening import whitening
 from skgof._screening.scoring.scored import Scored
+from skgof._screening.selection.conditional.features import Whitened
 from skgof._screening.selection.conditional.path import Path, places_after
-from skgof._screening.selection.conditional.whitened import Whitened
-from skgof._study.arithmetic.nuisance import indicators
-from skgof._study.design import Design
+from skgof._study import Design, indicators
 
 #: The ridge penalty weighs as much as this many samples, within these multiples of a
 #: feature's sum of squares. On few samples no feature may then explain over a tenth of the

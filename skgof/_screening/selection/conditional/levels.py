@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._screening.scoring.scored import Scored, ScoredInMemory
-from skgof._study.arithmetic.nuisance import membership
+from skgof._study import membership
 from skgof._study.column_kinds import FEWEST_ROWS_IN_A_LEVEL, pooled_levels
 
 _FOLDS = 10

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
 from skgof._inference.selection import Cut
 from skgof._screening.decorrelation.standardized import standardize
 from skgof._screening.scoring.entry import in_memory_columns, rescored

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skgof._base.types import Array
+from skgof._base import Array
+from skgof._study import Design, indicators
 from skgof._study.arithmetic.hazards import Hazards
-from skgof._study.arithmetic.nuisance import indicators
-from skgof._study.design import Design
 
 #: Ridge penalties on the coefficients of features with unit variance, counted in samples. Chosen
 #: features look better than they are, so these are far stronger than a final model's: part of the

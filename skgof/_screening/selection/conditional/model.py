@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
-from skgof._base.arrays import divide
-from skgof._base.types import Array
+from skgof._base import Array, divide
 from skgof._screening.selection.conditional.losses import Loss, Terms
 
 #: The penalty on what was not chosen from the data, and so was not lucky: the covariates and the

@@ -8,16 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from skgof._base.arrays import divide, pieces
-from skgof._base.types import Array
+from skgof._base import Array, divide, pieces
 from skgof._inference.selection import Rule
 from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.conditional.candidates import Candidates
 from skgof._screening.selection.conditional.features import panel_features
-from skgof._screening.selection.conditional.forward import (
-    LONGEST_PATH,
-    conditional_path,
-)
+from skgof._screening.selection.conditional.forward import LONGEST_PATH, conditional_path
 from skgof._screening.selection.conditional.losses import loss_of
 from skgof._screening.selection.conditional.model import LIGHT_PENALTY, Model
 from skgof._screening.selection.conditional.path import Path, places_after

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgof._base.types import Array
+from skgof._base import Array
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,13 @@ is one addition. The kernel sees interactions. Each column also has a few terms 
 carry its curve where the kernel is too coarse.
 """
 
-from skgof._base.arrays import divide
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy import linalg
 
-from skgof._base.types import Array
+from skgof._base import Array, divide
 from skgof._screening.selection.conditional.kernel.sample import GAP
 from skgof._screening.selection.conditional.kernel.scan import Scanner
 

@@ -4,19 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgof._base.memory import TILE, how_many
-from skgof._base.types import Array
+from skgof._base import TILE, Array, how_many
 from skgof._scores.kernels.ranks import mid_ranks
 from skgof._screening.scoring.on_dask import gathered
 from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.block import some_rows
 from skgof._screening.selection.conditional.levels import level_scores
 from skgof._screening.selection.conditional.losses import ADDED_ROWS
+from skgof._study import Columns, Design, indicators
 from skgof._study.arithmetic.averaging import cell_means
-from skgof._study.arithmetic.columns import Columns, take_columns
-from skgof._study.arithmetic.nuisance import indicators
+from skgof._study.arithmetic.columns import take_columns
 from skgof._study.column_kinds import pooled_levels
-from skgof._study.design import Design
 
 #: The model sees at most this many rows, and this many columns: those with the best p-values.
 MOST_ROWS, MOST_COLUMNS = 5000, 1000

@@ -8,9 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from skgof._base.arrays import divide
-from skgof._base.memory import PIECE, how_many
-from skgof._base.types import Array
+from skgof._base import PIECE, Array, divide, how_many
 from skgof._screening.selection.conditional.forward import COPY
 from skgof._screening.selection.conditional.kernel.sample import GAP, Sample
 

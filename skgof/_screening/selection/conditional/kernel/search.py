@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skgof._base.arrays import divide
+from skgof._base import Array, divide
 from skgof._base.parallel import progress_bar
-from skgof._base.types import Array
 from skgof._scores.linear import AUTO
 from skgof._screening.scoring.scored import Scored, ScoredInMemory
 from skgof._screening.selection.conditional.kernel.model import Fit, KernelModel, leading_mixtures
@@ -18,7 +17,7 @@ from skgof._screening.selection.conditional.levels import level_scores
 from skgof._screening.selection.conditional.panel import panel_path
 from skgof._screening.selection.conditional.path import Path, places_after
 from skgof._screening.selection.request import Request
-from skgof._study.arithmetic.columns import Columns
+from skgof._study import Columns
 
 #: The model chooses at most this many columns. Others follow by their own p-values.
 MOST_STEPS = 60

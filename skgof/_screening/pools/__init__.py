@@ -1,1 +1,0 @@
-"""Permuting pools of rows, whose number does not grow with the study."""
