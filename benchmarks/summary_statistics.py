@@ -11,8 +11,8 @@ from scipy import linalg, special, stats
 
 import skgof
 from skgof._inference.detection import detection_family
+from skgof._inference.pvalues.ranking import read_tail
 from skgof._inference.pvalues.scales import SCALES
-from skgof._inference.pvalues.tails import read_tail
 from skgof._null.catalog import STATISTICS
 from skgof._null.crossing import crossing_probability
 from skgof._statistics.statistic import Boundary

@@ -3,7 +3,7 @@
 from skgof import datasets, plot, weights
 from skgof._estimators.classifier import SparseSignalClassifier
 from skgof._estimators.detector import CsCsHMDetector
-from skgof._estimators.plumbing.moved import keep_old_module_names as _keep_old_module_names
+from skgof._estimators.plumbing.formats import keep_old_module_names as _keep_old_module_names
 from skgof._estimators.score_functions import (
     anova_scores,
     chi2_scores,

@@ -23,9 +23,9 @@ from skgof._screening.selection.discriminant import (
     THRESHOLDINGS,
     diagonal_discriminant,
     fill_missing,
+    read_priors,
     shrunk_discriminant,
 )
-from skgof._screening.selection.priors import read_priors
 from skgof._screening.selection.request import Request
 from skgof._screening.selection.screening import rank_features
 from skgof._statistics.weights import WeightLike
@@ -200,12 +200,8 @@ class SparseSignalClassifier(ClassifierMixin, RankedEstimator):
             if self.covariance == "shrunk":
                 fitted = shrunk_discriminant(X, codes, moments, support)
             else:
-                by_z = (
-                    self.ranking == "marginal" and request.k is None and not len(request.included)
-                )
-                fitted = diagonal_discriminant(
-                    X, codes, moments, support, self.thresholding, ranked_by_z=by_z
-                )
+                by_z = self.ranking == "marginal" and not (request.k or len(request.included))
+                fitted = diagonal_discriminant(X, codes, moments, support, self.thresholding, by_z)
             self.mean_ = fitted.centre
             coef, intercept = fitted.coef, fitted.intercept + np.log(self.priors_)
             if len(self.classes_) == 2:

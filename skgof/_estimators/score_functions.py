@@ -1,5 +1,6 @@
 """The scores as functions in scikit-learn's style, for `SelectKBest` and its kin."""
 
+from inspect import isfunction
 from typing import Any
 
 import numpy as np
@@ -250,11 +251,7 @@ def moderated_scores(
 
 
 def chi2_scores(
-    X: Any,
-    y: ArrayLike,
-    *,
-    nan_policy: str = "raise",
-    log: bool = False,
+    X: Any, y: ArrayLike, *, nan_policy: str = "raise", log: bool = False
 ) -> tuple[Array, Array]:
     """Test each categorical feature for independence of the classes.
 
@@ -391,18 +388,8 @@ def nonlinear_scores(
     return _score(SCORES["nonlinear"], X, y, covariates, groups, nan_policy, log)
 
 
-_NAMES = {
-    anova_scores: "anova",
-    pearson_scores: "pearson",
-    welch_scores: "welch",
-    rank_scores: "rank",
-    moderated_scores: "moderated",
-    chi2_scores: "chi2",
-    cox_scores: "cox",
-    nonlinear_scores: "nonlinear",
-}
-
-
 def by_name(score_func: ScoreFunc) -> ScoreFunc:
     """Return the name of one of these functions, so that it takes the fast path too."""
-    return next((name for f, name in _NAMES.items() if f is score_func), score_func)
+    if isfunction(score_func) and score_func.__globals__ is globals():
+        return score_func.__name__.removesuffix("_scores")
+    return score_func

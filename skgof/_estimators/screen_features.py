@@ -8,7 +8,7 @@ from skgof._base import Seed, check_choice, check_flag, check_number
 from skgof._estimators.score_functions import by_name
 from skgof._inference.permutation.driver import Permutations
 from skgof._scores.catalog import ScoreFunc, find_score
-from skgof._screening.findings.allowances import DEPENDENCES
+from skgof._screening.findings.bound import DEPENDENCES
 from skgof._screening.findings.markers import findings_per_class
 from skgof._screening.findings.of_features import findings_of_pvalues, findings_of_study
 from skgof._screening.findings.result import Findings

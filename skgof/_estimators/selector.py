@@ -31,8 +31,12 @@ from skgof._scores.kernels.summaries import FeatureTests
 from skgof._screening.scoring.entry import read_and_score
 from skgof._screening.scoring.stream import Stream
 from skgof._screening.selection.request import Request
-from skgof._screening.selection.screening import RANKINGS, Screening, rank_features
-from skgof._screening.selection.without_labels import screen_without_labels
+from skgof._screening.selection.screening import (
+    RANKINGS,
+    Screening,
+    rank_features,
+    screen_without_labels,
+)
 from skgof._statistics.weights import WeightLike
 from skgof._study import Table
 from skgof._study.study import read_batch

@@ -16,8 +16,7 @@ from skgof._base import Array, check_choice, check_integer, warn
 from skgof._base.parallel import run_tasks
 from skgof._estimators.folds import FoldJudge, Screen, expected_balanced_accuracy
 from skgof._estimators.plumbing.inputs import read_features, require_y, takes_gaps
-from skgof._estimators.plumbing.pipelines import fits_with_gaps
-from skgof._estimators.plumbing.routing import model_router, route
+from skgof._estimators.plumbing.routing import fits_with_gaps, model_router, route
 from skgof._estimators.plumbing.state import fitting
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector

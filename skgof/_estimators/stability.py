@@ -11,8 +11,16 @@ from sklearn.base import clone
 
 from skgof._base import Array, Seed, check_integer, check_limit, check_number, check_seed
 from skgof._base.parallel import run_tasks
-from skgof._estimators.plumbing.pipelines import Step, Wins, count_wins, steps_of, wins_of
-from skgof._estimators.plumbing.routing import take_arguments, take_rows, takes_groups
+from skgof._estimators.plumbing.routing import (
+    Step,
+    Wins,
+    count_wins,
+    steps_of,
+    take_arguments,
+    take_rows,
+    takes_groups,
+    wins_of,
+)
 from skgof._estimators.score_functions import by_name
 from skgof._estimators.selector_base import RankedSelector
 from skgof._scores.catalog import find_score

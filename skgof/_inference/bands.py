@@ -1,14 +1,15 @@
-"""Simultaneous confidence bands for a distribution function."""
+"""Simultaneous confidence bands: for a distribution function, and for a QQ plot of p-values."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit
+from scipy.special import expit, log_expit
 
-from skgof._base import Array, as_floats, check_choice, check_limit, check_number
+from skgof._base import Array, as_floats, check_choice, check_integer, check_limit, check_number
 from skgof._inference.goodness_of_fit import sorted_sample
+from skgof._inference.pvalues.checked import read_set
 from skgof._null.catalog import METHODS, Family
 from skgof._null.exact import MAX_TWO_SIDED, ExactLaw
 from skgof._null.segments import every_bound
@@ -166,3 +167,29 @@ def _equal_levels_band(n: int, level: float, method: str) -> tuple[Array, float,
     x = float(law.ppf(level))
     lower = expit(every_bound(n, statistic.boundary(x)))
     return np.r_[0, lower], float(2 * np.exp(-x)), float(law.cdf(x))
+
+
+def qq_points(
+    pvalues: ArrayLike, confidence_level: float, scale: str, nan_policy: str, max_points: int
+) -> dict[str, Array]:
+    """Return the expected and observed ``-log10 p``, and a simultaneous band.
+
+    The band has equal local levels, and each side errs with half the allowed chance.
+    That is a little conservative, and works at any number of p-values.
+    """
+    level = check_number("confidence_level", confidence_level)
+    head = check_integer("max_points", max_points, 4) // 2
+    given = read_set("pvalues", pvalues, scale, nan_policy)
+    n = int(given.n[0])
+    ranks = np.arange(1.0, n + 1)
+    if n > max_points:
+        ranks = np.unique(np.r_[ranks[:head], np.geomspace(head + 1, n, head).round()])
+    statistic = EqualLocalLevels(n, (0, 1))
+    bounds = statistic.boundary(ExactLaw(statistic).isf((1 - level) / 2)).logit
+    logs = {
+        "expected": np.log(ranks / (n + 1)),
+        "observed": given.scale.log_p(np.sort(given.keys[0])[ranks.astype(int) - 1]),
+        "lower": log_expit(-bounds(n + 1 - ranks)),
+        "upper": log_expit(bounds(ranks)),
+    }
+    return {name: values / -np.log(10) for name, values in logs.items()}

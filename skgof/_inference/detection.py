@@ -8,7 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skgof._base import TILE, Array, Seed, check_alpha0, check_choice, check_seed, how_many, warn
+from skgof._base import (
+    TILE,
+    Array,
+    Seed,
+    check_alpha0,
+    check_choice,
+    check_seed,
+    how_many,
+    pieces,
+    warn,
+)
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.correlation import (
     correlated_pvalues,
@@ -16,7 +26,7 @@ from skgof._inference.pvalues.correlation import (
     omit_undefined,
     read_correlation,
 )
-from skgof._inference.pvalues.tails import read_tail
+from skgof._inference.pvalues.ranking import read_tail
 from skgof._inference.pvalues.text import read_pvalues
 from skgof._null.catalog import METHODS, Family
 from skgof._null.distribution import pvalue
@@ -66,8 +76,8 @@ def evaluate_sets(family: Family, sets: PValues) -> tuple[Array, Array]:
     for n in np.unique(sets.n).tolist():
         rows, statistic = np.flatnonzero(sets.n == n), family.sides(n)["greater"]
         parts = []
-        for start in range(0, len(rows), step):
-            keys = sets.keys if len(sets.keys) == 1 else sets.keys[rows[start : start + step]]
+        for some in pieces(rows, step):
+            keys = sets.keys if len(sets.keys) == 1 else sets.keys[some]
             parts.append(statistic.parts(read_tail(statistic, keys, sets.scale)))
         value[rows], log_location[rows] = statistic.combine(np.concatenate(parts))
     return value, np.exp(log_location)

@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from skgof._base import TILE, Array, check_alpha0, check_choice, check_integer, check_number, warn
 from skgof._inference.pvalues.checked import read_set
-from skgof._inference.pvalues.ranking import Order, Ranking
-from skgof._inference.pvalues.tails import likely_bound, screen
+from skgof._inference.pvalues.ranking import Order, Ranking, likely_bound, screen
 from skgof._statistics.statistic import whole_share
 from skgof._statistics.weights import DEFAULT_WEIGHT, StandardDeviation, WeightLike, check_weight
 

@@ -13,9 +13,9 @@ from scipy import sparse
 
 from skgof._base import TILE, Array, Matrix, check_choice, divide, how_many, pieces
 from skgof._base.special import log_chi2_sf
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders
+from skgof._scores.kernels.f_law import Picked, chi2_bound, chi2_log_p
 from skgof._scores.kernels.regression import LEFTOVER, residuals
-from skgof._scores.kernels.sifting import Picked, chi2_bound, chi2_log_p
 from skgof._scores.kernels.summaries import Columnwise, FeatureTests
 from skgof._scores.score import BatchLogP, Score
 from skgof._study import Columns, Design, Nuisance, Tile, quick_sums
@@ -206,11 +206,7 @@ def _by_running_sums(values: Array, present: Array, hazards: Hazards, orders: Or
 
 
 def _log_p(
-    X: Matrix,
-    design: Design,
-    products: _Products | None,
-    orders: Orders,
-    level: float,
+    X: Matrix, design: Design, products: _Products | None, orders: Orders, level: float
 ) -> Array:
     log_p = np.empty((len(orders), X.shape[1]))
     for indices in pieces(np.arange(X.shape[1]), how_many(2 * TILE, max(design.n, len(orders)))):

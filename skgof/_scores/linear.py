@@ -9,9 +9,8 @@ from skgof._base import Array
 from skgof._inference.pvalues.scales import Scale
 from skgof._scores.cox import COX
 from skgof._scores.kernels.batches import permute_splits
-from skgof._scores.kernels.f_law import FTail, f_scale, f_tests
+from skgof._scores.kernels.f_law import FTail, f_log_p, f_scale, f_tests
 from skgof._scores.kernels.own_rows import Split
-from skgof._scores.kernels.sifting import f_log_p
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.score import Partitionable, Score
 from skgof._study import Design

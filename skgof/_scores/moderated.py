@@ -8,11 +8,10 @@ import numpy as np
 from scipy import optimize, special
 
 from skgof._base import TILE, Array, Matrix, divide
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders
 from skgof._scores.kernels.batches import joined_splits
-from skgof._scores.kernels.f_law import f_tests
+from skgof._scores.kernels.f_law import f_log_p, f_tests
 from skgof._scores.kernels.own_rows import Split
-from skgof._scores.kernels.sifting import f_log_p
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.linear import f_test
 from skgof._scores.score import BatchLogP, Partitionable, Score

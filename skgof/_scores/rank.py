@@ -9,10 +9,10 @@ from skgof._base import Array, Matrix, divide
 from skgof._base.special import log_chi2_sf
 from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.batches import permute_splits
+from skgof._scores.kernels.f_law import chi2_log_p
 from skgof._scores.kernels.moments import ClassMoments
 from skgof._scores.kernels.own_rows import Split
 from skgof._scores.kernels.ranks import mid_ranks
-from skgof._scores.kernels.sifting import chi2_log_p
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.linear import f_test, linear_scale, split_log_p
 from skgof._scores.score import BatchLogP, Partitionable, Score

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 from skgof._base import Array, Matrix, warn
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders
 from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.moments import ClassMoments, LineMoments, read_moments
 from skgof._scores.kernels.regression import adjusted_partition

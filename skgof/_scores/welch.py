@@ -10,11 +10,10 @@ from functools import partial
 import numpy as np
 
 from skgof._base import Array, Matrix, divide
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders
 from skgof._scores.kernels.batches import PermutedMoments, StripMoments, assemble
-from skgof._scores.kernels.f_law import f_tests, tabulated_f_tests
+from skgof._scores.kernels.f_law import Picked, f_bound, f_tests, tabulated_f_tests
 from skgof._scores.kernels.moments import ClassMoments
-from skgof._scores.kernels.sifting import Picked, f_bound
 from skgof._scores.kernels.summaries import FeatureTests, Partition, repeated
 from skgof._scores.score import BatchLogP, Score
 from skgof._study import Columns, Design

@@ -8,7 +8,7 @@ import numpy as np
 
 from skgof._base import SLAB, Array, how_many
 from skgof._study.arithmetic.hazards import EventsDeterminedError
-from skgof._study.arithmetic.nuisance import Nuisance, indicators
+from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.arithmetic.splines import splines
 from skgof._study.design import Design
 
@@ -32,9 +32,7 @@ def room_for_terms(design: Design) -> int:
 
 def with_terms(design: Design, rows: Array) -> Design:
     """Return the design adjusted for more rows; itself, if they would leave no test."""
-    nuisance = design.nuisance
-    wider = Nuisance(nuisance.levels, np.vstack([nuisance.rows, nuisance.complement(rows)]))
-    adjusted = replace(design, nuisance=wider)
+    adjusted = replace(design, nuisance=design.nuisance.with_rows(design.nuisance.complement(rows)))
     try:
         return adjusted if adjusted.leaves_a_test else design
     except EventsDeterminedError:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skgof._base import Array, warn
-from skgof._inference.permutation.orders import Orders, Shuffles
+from skgof._inference.permutation.driver import Orders, Shuffles
 from skgof._study.arithmetic.averaging import cell_means
 from skgof._study.arithmetic.columns import Columns
 from skgof._study.arithmetic.hazards import Hazards, RiskSets

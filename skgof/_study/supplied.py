@@ -10,7 +10,7 @@ from skgof._base import squeeze_frame
 from skgof._inference.pvalues.checked import PValues, read_set
 from skgof._inference.pvalues.text import read_pvalues
 from skgof._study.arithmetic.columns import feature_index
-from skgof._study.choice.aligned import align
+from skgof._study.choice.finder import align
 from skgof._study.frames import check_numeric
 from skgof._study.matrix import Table
 from skgof._study.variables import in_memory, is_default_index

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from skgof._base import Array
 from skgof._estimators.plumbing.state import stored_screening
-from skgof._inference.pvalues.quantiles import qq_points
+from skgof._inference.bands import qq_points
 from skgof.plot._display import Display, check_fitted_with, line_style
 
 

@@ -12,9 +12,9 @@ from scipy.special import expit, logit
 from sklearn.feature_selection import f_classif
 
 from skgof import CsCsHMDetector, SparseSignalSelector, select_features
-from skgof._inference.permutation.orders import Shuffles
+from skgof._inference.permutation.driver import Shuffles
 from skgof._inference.permutation.verdict import smallest_pvalue
-from skgof._screening.detection.joint_test import MEMBERS
+from skgof._screening.detection.verdicts import MEMBERS
 from skgof.datasets import make_rare_weak_classification
 from tests import slow
 from tests.studies import factor_model, null_study

@@ -7,7 +7,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import f_classif
 
 from skgof import CsCsHMDetector, anova_scores, sparse_signal_test
-from skgof._inference.permutation.orders import Shuffles
+from skgof._inference.permutation.driver import Shuffles
 from skgof._screening.detection import verdicts as detection
 from skgof.datasets import make_rare_weak_classification
 from tests import slow

@@ -14,8 +14,7 @@ from skgof._base.memory import Budget
 from skgof._scores.catalog import find_score
 from skgof._screening.scoring.entry import read_and_score
 from skgof._screening.selection.conditional import candidates, features
-from skgof._screening.selection.conditional.losses import ADDED_ROWS, loss_of
-from skgof._screening.selection.conditional.model import DAMPING, Model
+from skgof._screening.selection.conditional.model import ADDED_ROWS, DAMPING, Model, loss_of
 from skgof._study.matrix import read_table
 from skgof.datasets import make_rare_weak_classification
 

@@ -12,7 +12,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from skgof import screen_pvalues, select_features, sparse_signal_test
-from skgof._screening.findings.allowances import DEPENDENCES
+from skgof._screening.findings.bound import DEPENDENCES
 
 SHORT_LISTS = st.lists(st.floats(1e-4, 1).map(lambda u: u**3 * 0.987654321), min_size=1, max_size=6)
 

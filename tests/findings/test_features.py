@@ -15,8 +15,7 @@ from sklearn.feature_selection import SelectKBest, f_classif
 from skgof import SparseSignalSelector, screen_features, screen_pvalues, screen_sets
 from skgof._inference.permutation import adjustment
 from skgof._inference.permutation.adjustment import StepDown
-from skgof._inference.permutation.driver import Permutations, PermutedKeys
-from skgof._inference.permutation.orders import Shuffles
+from skgof._inference.permutation.driver import Permutations, PermutedKeys, Shuffles
 from skgof._screening.findings.calibrated import calibrate
 from skgof.plot import DiscoveryBoundDisplay, VolcanoDisplay
 

@@ -12,8 +12,7 @@ from scipy import sparse, stats
 from sklearn.feature_selection import f_classif
 
 from skgof import screen_sets, sparse_signal_test
-from skgof._inference.permutation.driver import Permutations, PermutedKeys
-from skgof._inference.permutation.orders import Shuffles
+from skgof._inference.permutation.driver import Permutations, PermutedKeys, Shuffles
 from skgof._inference.pvalues.scales import SCALES
 from skgof._screening.findings.sets import table as set_table
 from skgof._screening.findings.sets.evidence import SetEvidence, SetFamily, by_size

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skgof import select_features, sparse_signal_test
-from skgof._inference.pvalues.quantiles import qq_points
+from skgof._inference.bands import qq_points
 from skgof._inference.pvalues.text import read_pvalues
 from skgof._null.catalog import STATISTICS
 from tests import slow

@@ -8,7 +8,7 @@ from scipy import sparse, stats
 
 import skgof
 from skgof._base.memory import Budget
-from skgof._inference.permutation.orders import Shuffles
+from skgof._inference.permutation.driver import Shuffles
 from skgof._scores.catalog import SCORES
 from skgof._scores.kernels import batches
 from skgof._screening.scoring import projection, scored

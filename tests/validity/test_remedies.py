@@ -18,7 +18,7 @@ from skgof._screening.alike.group_sizes import matched_sizes, random_places
 from skgof._screening.alike.neighbours import neighbours
 from skgof._screening.alike.remedies import permutable
 from skgof._screening.decorrelation import within_sets
-from skgof._screening.findings.allowances import bounds_along, least_real
+from skgof._screening.findings.bound import bounds_along, least_real
 from skgof._screening.scoring.entry import read_and_score
 from skgof._study.matrix import read_table
 from tests.studies import factor_model

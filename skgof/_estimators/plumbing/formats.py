@@ -1,11 +1,19 @@
-"""Bringing the state in an older pickle up to today's format."""
+"""Opening older pickles: their state is brought up to date, and their modules are found."""
 
+import sys
 from typing import Any
 
 import numpy as np
 
 #: Raise this, and extend `upgrade`, when stored attributes change.
 FORMAT_VERSION = 4
+#: The modules that held public functions, and the public ones that offer those today.
+_MOVED = {
+    "skgof._estimators.findings": "skgof",
+    "skgof._estimators.sets": "skgof",
+    "skgof._inference.simulation": "skgof.datasets",
+    "skgof._study.leukemia": "skgof.datasets",
+}
 
 
 def upgrade(
@@ -55,3 +63,8 @@ def _stream_from_format_1(stream: dict[str, Any]) -> dict[str, Any]:
         reading = "counting" if stream["by_class"] is None else "either"
     score = stream.pop("score_func")
     return {"score": score, "reading": reading, **stream}
+
+
+def keep_old_module_names() -> None:
+    """Let each old name stand for today's module, which must be imported already."""
+    sys.modules.update({old: sys.modules[today] for old, today in _MOVED.items()})

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skgof._base import Array, as_floats, check_limit, is_default_index, warn
 from skgof._inference.pvalues.checked import PValues
-from skgof._inference.pvalues.tails import read_tail
+from skgof._inference.pvalues.ranking import read_tail
 from skgof._null.catalog import Family
 from skgof._null.correlated import CorrelatedNormal, Estimate, correlated_crossing
 from skgof._null.distribution import pvalue

@@ -1,12 +1,119 @@
-"""Rankings that respect ties: by p-values, sorted only as far as they are read, or by places."""
+"""Finding and ranking the few small p-values that matter, with as little sorting as possible."""
 
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from skgof._base import Array
+from skgof._base import TILE, Array
 from skgof._inference.pvalues.checked import PValues
-from skgof._inference.pvalues.tails import smallest_keys
+from skgof._inference.pvalues.scales import Scale
+from skgof._statistics.statistic import Statistic, Tail
+
+#: With fewer p-values in the search range than this, a histogram does not pay.
+_WORTH_SCREENING = 200
+
+
+class Screened(NamedTuple):
+    """The sorted keys that may hold a peak and their ranks, in rows padded with rank 0."""
+
+    keys: Array
+    ranks: Array
+
+
+def smallest_keys(keys: Array, count: int, cutoff: float = -np.inf) -> Array:
+    """Sort each row's `count` smallest keys and all up to `cutoff`; NaN sorts last."""
+    if len(keys) == 1 and keys.size > TILE:
+        found, _ = sift(keys, np.fmax(cutoff, likely_bound(keys[0], count)))
+        if len(found) >= count:
+            found.sort()
+            return found[None]
+    width = max(count, int((keys <= cutoff).sum(axis=1).max()))
+    if width < 0.7 * keys.shape[1]:
+        keys = np.partition(keys, width - 1, axis=1)[:, :width]
+    return np.sort(keys, axis=1)[:, :width]
+
+
+def likely_bound(keys: Array, count: int) -> float:
+    """Return, from a sample, a key that most likely has `count` others below it."""
+    sample = np.sort(keys[:: max(len(keys) // 2**14, 1)])
+    expected = count * len(sample) / len(keys)
+    return float(sample[min(int(expected + 4 * expected**0.5 + 4), len(sample) - 1)])
+
+
+def sift(keys: Array, cutoff: float) -> tuple[Array, Array]:
+    """Return the keys up to `cutoff`, row after row, and how many each row has."""
+    flat, ends = keys.reshape(-1), np.arange(len(keys) + 1) * keys.shape[1]
+    parts, before = [], np.zeros(len(ends), int)
+    for start in range(0, len(flat), TILE):
+        chunk = flat[start : start + TILE]
+        hits = np.flatnonzero(chunk <= cutoff)
+        parts.append(chunk.take(hits))
+        before += np.searchsorted(hits, ends - start)
+    return np.concatenate(parts), np.diff(before)
+
+
+def read_tail(statistic: Statistic, keys: Array, scale: Scale) -> Tail:
+    """Return what `statistic` needs of each row of `keys`, a set of ``statistic.n``.
+
+    A shorter row holds the set's smallest p-values; the rest count as 1.
+    """
+    count, level = statistic.needs
+    n, cutoff = statistic.n, scale.cutoff(level)
+    if keys.shape[1] == 0:
+        return Tail(np.zeros((len(keys), 1)))
+    expected = min(level * n, keys.shape[1])
+    screened = screen(keys, scale, n, expected, cutoff, statistic.contenders)
+    if screened is None:
+        log_p = scale.log_p(smallest_keys(keys, count, cutoff)[:, :n])
+        return Tail(np.fmin(log_p, 0))  # a short row's NaN becomes p = 1
+    filled = screened.ranks > 0
+    log_p = np.zeros(filled.shape)
+    log_p[filled] = scale.log_p(screened.keys[filled])
+    return Tail(log_p, np.maximum(screened.ranks, 1))
+
+
+def screen(
+    keys: Array,
+    scale: Scale,
+    n: int,
+    expected: float,
+    cutoff: float,
+    contenders: Callable[[Array, Array], Array | None],
+) -> Screened | None:
+    """Count the keys up to `cutoff` in bins, and sort only the bins that may hold a peak.
+
+    Returns None if screening does not apply. `contenders` is as `Statistic.contenders`.
+    """
+    if expected < _WORTH_SCREENING:
+        return None
+    n_rows, n_bins = len(keys), int(6 * np.sqrt(expected))
+    low, high = scale.key_at(1 / n), min(cutoff, scale.key_at(1 - 1 / n))
+    if not high - low > 1e-9 * n_bins * max(abs(low), abs(high)):
+        return None
+    edges, step = np.linspace(low, high, n_bins + 1, retstep=True)
+    values, sizes = sift(keys, cutoff)
+    place = np.clip(values, edges[0], edges[-1] - step / 2)
+    place -= edges[0]
+    place *= 1 / step
+    bins = place.astype(np.intp)
+    if n_rows > 1:
+        bins += np.repeat(np.arange(n_rows) * n_bins, sizes)
+    within = np.bincount(bins, minlength=n_rows * n_bins).reshape(n_rows, n_bins)
+    counts = np.cumsum(within, axis=1)
+    keep = contenders(counts, np.r_[-np.inf, scale.log_p(edges[1:-1]), 0])
+    if keep is None:
+        return None
+    chosen = np.flatnonzero(keep.ravel().take(bins))
+    # A kept p-value's rank is its place among the kept, plus all that were dropped before.
+    dropped = np.cumsum(np.where(keep, 0, within), axis=1)
+    kept = (counts - dropped)[:, -1]
+    filled = np.arange(max(kept.max(), 1)) < kept[:, None]
+    padded, ranks = np.full(filled.shape, np.inf), np.zeros(filled.shape)
+    padded[filled] = values.take(chosen)
+    padded.sort(axis=1)
+    ranks[filled] = np.nonzero(filled)[1] + 1 + np.repeat(dropped[keep], within[keep])
+    return Screened(padded, ranks)
 
 
 class Ranking:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base import TALL, TILE, Array, Matrix, how_many, pieces
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders
 from skgof._scores.kernels.own_rows import Split, fit_on_own_rows
 from skgof._study import Columns, Design, quick_sums
 from skgof._study.arithmetic.gaps import Gapped, Strip, Strips, loses_digits

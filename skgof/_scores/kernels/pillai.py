@@ -11,9 +11,8 @@ import numpy as np
 
 from skgof._base import Array, divide
 from skgof._base.special import log_chi2_sf
-from skgof._inference.permutation.orders import Orders
-from skgof._scores.kernels.f_law import f_tests
-from skgof._scores.kernels.sifting import chi2_log_p, f_log_p
+from skgof._inference.permutation.driver import Orders
+from skgof._scores.kernels.f_law import chi2_log_p, f_log_p, f_tests
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._study import Design
 

@@ -93,9 +93,8 @@ class Residuals(NamedTuple):
 
 
 def _read_tile(tile: Tile, design: Design) -> Partition:
-    nuisance = design.nuisance
-    null = residuals(tile, nuisance)
-    full = residuals(tile, Nuisance(nuisance.levels, np.vstack([nuisance.rows, design.effect])))
+    null = residuals(tile, design.nuisance)
+    full = residuals(tile, design.nuisance.with_rows(design.effect))
     noise = LEFTOVER * (tile.values**2).sum(axis=0)
     explained = ((null.values - full.values) ** 2).sum(axis=0)
     residual = (full.values**2).sum(axis=0)
@@ -114,8 +113,7 @@ def residuals(tile: Tile, model: Nuisance) -> Residuals:
     rank = np.full(len(values), float(model.rank))
     gappy = np.flatnonzero(~tile.present.all(axis=0))
     step = how_many(SLAB // 2, model.rows.size + len(model.levels))
-    for start in range(0, len(gappy), step):
-        part = gappy[start : start + step]
+    for part in pieces(gappy, step):
         values[part], rank[part] = _gappy_residuals(
             tile.values[:, part], tile.present[:, part], model
         )

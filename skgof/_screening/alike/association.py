@@ -10,8 +10,7 @@ from scipy import stats
 
 from skgof._base import SLAB, Array, divide, how_many
 from skgof._base.memory import Task
-from skgof._inference.permutation.driver import Draws, Permutations
-from skgof._inference.permutation.orders import Orders, Shuffles
+from skgof._inference.permutation.driver import Draws, Orders, Permutations, Shuffles
 from skgof._inference.permutation.verdict import pvalue_among, smallest_pvalue
 from skgof._study import Design, Nuisance
 

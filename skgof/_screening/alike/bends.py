@@ -17,7 +17,7 @@ from skgof._screening.alike.remedy import Remedy
 from skgof._screening.alike.sample import sample_columns
 from skgof._screening.scoring.entry import rescored
 from skgof._screening.scoring.scored import Scored
-from skgof._study import Design, Nuisance
+from skgof._study import Design
 from skgof._study.curves import ladders, room_for_terms, with_terms
 
 #: The features must follow some terms beyond doubt, as many sets of terms are tried.
@@ -26,6 +26,7 @@ _FEATURE_LEVEL = 2e-4
 _TARGET_LEVEL = 0.2
 #: So many features are looked at for having the best p-values, and so many for bending most.
 _MOST_SUSPECT = 16
+_MAX_ROUNDS = 3
 
 
 def with_curves(scored: Scored) -> Remedy | None:
@@ -37,14 +38,18 @@ def with_curves(scored: Scored) -> Remedy | None:
     values = sample_columns(scored, n_best=_MOST_SUSPECT).values
     features = _Features(values, design)
     most_terms = design.nuisance.rank + room_for_terms(design)
-    for ladder in ladders(design):
-        for terms in reversed(features.followed(ladder, most_terms - curved.nuisance.rank)):
-            if (wider := with_terms(curved, terms)) is not curved:
-                curved, features = wider, _Features(values, wider)
-                break
-    if curved is design or not goes_with_target(
-        _bends(values, design, curved), design, _TARGET_LEVEL
-    ):
+    for _ in range(_MAX_ROUNDS):  # one curve can drown the finer parts of another
+        before = curved
+        for ladder in ladders(design):
+            for terms in reversed(features.followed(ladder, most_terms - curved.nuisance.rank)):
+                if (wider := with_terms(curved, terms)) is not curved:
+                    curved, features = wider, _Features(values, wider)
+                    break
+        if curved.nuisance.rank == before.nuisance.rank:
+            break
+    if curved is design:
+        return None
+    if not goes_with_target(_bends(values, design, curved), design, _TARGET_LEVEL):
         return None
     count = curved.nuisance.rank - design.nuisance.rank
     action = f"The covariates were adjusted for as curves, with {count} more term(s)"
@@ -55,10 +60,7 @@ class _Features:
     """What a design's nuisance and target leave of some features."""
 
     def __init__(self, values: Array, design: Design) -> None:
-        self.model = Nuisance(
-            design.nuisance.levels,
-            np.vstack([design.nuisance.rows, design.nuisance.complement(design.effect)]),
-        )
+        self.model = design.nuisance.with_rows(design.nuisance.complement(design.effect))
         left = self.model.remove(values)
         self.left = divide(left, np.linalg.norm(left, axis=1, keepdims=True).round(6))
         self.squares = self.left**2
@@ -75,7 +77,7 @@ class _Features:
             left = model.remove(terms)
             mixtures = whitening_of(left @ left.T, np.einsum("ki,ki->k", terms, terms), len(terms))
             new = mixtures[mixtures.any(axis=1)] @ left
-            model = Nuisance(model.levels, np.vstack([model.rows, new]))
+            model = model.with_rows(new)
             if model.rank - self.model.rank > room:
                 break
             if len(new) and self._pvalue(new) <= _FEATURE_LEVEL:

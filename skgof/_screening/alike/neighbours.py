@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from skgof._base import Array
-from skgof._inference.permutation.orders import Shuffles
+from skgof._inference.permutation.driver import Shuffles
 from skgof._screening.alike.association import association_pvalue, means_of, members_of
 from skgof._screening.alike.remedy import Remedy
 from skgof._screening.alike.sample import sample_columns, squared_deviations

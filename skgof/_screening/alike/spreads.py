@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base import Array, Matrix, divide, warn
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders
 from skgof._screening.alike.association import goes_with_target
 from skgof._screening.alike.remedy import Remedy
 from skgof._screening.alike.sample import Sample, sample_columns, squared_deviations

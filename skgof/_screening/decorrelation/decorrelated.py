@@ -6,8 +6,7 @@ import numpy as np
 
 from skgof._base import Array, divide
 from skgof._base.memory import DASK_TASK, GATHERED
-from skgof._inference.permutation.driver import PermutedKeys
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders, PermutedKeys
 from skgof._inference.pvalues.scales import Scale
 from skgof._scores.kernels.f_law import f_tests
 from skgof._scores.kernels.summaries import FeatureTests, repeated

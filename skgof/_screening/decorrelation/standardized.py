@@ -13,8 +13,7 @@ from skgof._base import Array, Matrix, divide, import_extra, pieces
 from skgof._base.memory import GATHERED, LOADINGS, Budget
 from skgof._scores.kernels.regression import adjusted_partition
 from skgof._scores.score import Score
-from skgof._screening.decorrelation.clipping import clip_columns
-from skgof._screening.decorrelation.repair import repaired
+from skgof._screening.decorrelation.repair import clip_columns, repaired
 from skgof._screening.scoring.entry import as_quantities
 from skgof._screening.scoring.on_dask import panels_of
 from skgof._screening.scoring.scored import Scored
@@ -140,7 +139,7 @@ class StandardizedOnDask(Standardized):
 
 
 def _standardize_panel(
-    panel: Any, score: Score, design: Design, nan_policy: str, is_sparse: bool
+    score: Score, design: Design, nan_policy: str, is_sparse: bool, panel: Any
 ) -> Matrix:
     columns = Columns(range(panel.shape[1]), nan_policy)
     Z = Standardized.of(score.read(read_chunk(panel), design, columns), design, columns)
@@ -173,17 +172,10 @@ def standardize(scored: Scored) -> Standardized:
         # Dask's own record of the chunks' type is often a guess.
         check = import_extra("dask", "dask", "A Dask array").delayed(sparse.issparse)
         is_sparse = check(scored.X.to_delayed()[0, 0]).compute()
-        base = panels.map_blocks(
-            partial(
-                _standardize_panel,
-                score=scored.score,
-                design=design,
-                nan_policy=scored.columns.nan_policy,
-                is_sparse=is_sparse,
-            ),
-            chunks=((design.n,), panels.chunks[1]),
-            meta=sparse.csr_matrix((0, 0)) if is_sparse else np.empty((0, 0)),
-        )
+        policy = scored.columns.nan_policy
+        each = partial(_standardize_panel, scored.score, design, policy, is_sparse)
+        meta = sparse.csr_matrix((0, 0)) if is_sparse else np.empty((0, 0))
+        base = panels.map_blocks(each, chunks=((design.n,), panels.chunks[1]), meta=meta)
         return StandardizedOnDask(base, scored.tests.tested.astype(float), design.nuisance)
     Z = Standardized.of(scored.data, scored.design, scored.columns)
     return replace(Z, scale=np.where(scored.tests.tested, Z.scale, 0))

@@ -81,9 +81,8 @@ class WhitenedSets(NamedTuple):
         if d > 1:  # the rows of a target are taken to shrink alike
             whitened = whitened.reshape(n_sets, size, d, n_targets).sum(axis=2)
             lost = lost.reshape(n_sets, 1, d, n_targets).mean(axis=2)
-        whitened *= (-1 / np.maximum(1 - lost, factors.least_ratio[:, None, None])).astype(
-            precision
-        )
+        left = np.maximum(1 - lost, factors.least_ratio[:, None, None])
+        whitened *= (-1 / left).astype(precision)
         by_target = np.ascontiguousarray(whitened.transpose(0, 2, 1))
         by_target *= (1 / self.squared_lengths[:, None]).astype(precision)
         return by_target

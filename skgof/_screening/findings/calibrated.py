@@ -12,12 +12,11 @@ import numpy as np
 
 from skgof._base import Array
 from skgof._inference.permutation.adjustment import PooledDraws, StepDown
-from skgof._inference.permutation.driver import Draws, Permutations, PermutedKeys
-from skgof._inference.permutation.orders import Orders, Shuffles
+from skgof._inference.permutation.driver import Draws, Orders, Permutations, PermutedKeys, Shuffles
 from skgof._inference.permutation.tail_scale import TailScale, count_to_learn
 from skgof._inference.permutation.verdict import critical_value, reach_of_ties
 from skgof._inference.pvalues.scales import Scale
-from skgof._screening.findings.allowances import SMALLEST_LOG_P
+from skgof._screening.findings.bound import SMALLEST_LOG_P
 
 #: Each bounded rank is at most this many times the one before, or else the next.
 _RANK_STEP = 1.03
@@ -30,7 +29,7 @@ _LEAST_SPREAD = 0.1
 
 
 class Guarantees(NamedTuple):
-    """What can be said of each feature; the module `allowances` explains those."""
+    """What can be said of each feature; the module `bound` explains those."""
 
     allowances: Array
     pvalue_fwer: Array

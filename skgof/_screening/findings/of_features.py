@@ -12,8 +12,7 @@ from skgof._inference.permutation.tail_scale import count_in_all
 from skgof._inference.pvalues.checked import PValues
 from skgof._screening.alike.cautions import can_reach
 from skgof._screening.alike.remedies import Permutable, feature_by_feature, permutable
-from skgof._screening.findings.allowances import Dependence, allowances_of_pvalues
-from skgof._screening.findings.bound import Bound
+from skgof._screening.findings.bound import Bound, Dependence, allowances_of_pvalues
 from skgof._screening.findings.calibrated import calibrate
 from skgof._screening.findings.effects import effect_columns
 from skgof._screening.findings.result import Findings

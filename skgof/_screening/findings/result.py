@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skgof._base import Array, check_integer, check_number, warn
-from skgof._screening.findings.allowances import least_real
-from skgof._screening.findings.bound import USUAL_FDP, Bound
+from skgof._screening.findings.bound import USUAL_FDP, Bound, least_real
 from skgof._screening.findings.chosen import ChosenFeatures, table_index
 from skgof._screening.findings.top_rows import as_html, best_rows
 

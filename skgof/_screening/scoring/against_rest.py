@@ -59,10 +59,8 @@ def compare_with_rest(
     study: Study, X: Matrix, score: Score, designs: dict[int, Design]
 ) -> dict[int, Comparison]:
     """Score X, which needs no preparing, for the design of each class; see `sums_serve`."""
-    classes, levels = (
-        study.target.variable.encoding.codes,
-        next(iter(designs.values())).nuisance.levels,
-    )
+    classes = study.target.variable.encoding.codes
+    levels = next(iter(designs.values())).nuisance.levels
     shape = classes.max() + 1, levels.max() + 1
     cells = Variable("y", classes * shape[1] + levels, categorical=True)
     shared = score_study(Study(X, study.columns, Target(cells, "classes")), _MOMENTS)

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from skgof._base import SLAB, Array, divide, how_many
-from skgof._inference.permutation.driver import PermutedKeys
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders, PermutedKeys
 from skgof._scores.linear import linear_scale
 from skgof._screening.scoring.scored import Scored
 from skgof._study import strips

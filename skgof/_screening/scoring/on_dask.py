@@ -10,8 +10,7 @@ from scipy import sparse
 
 from skgof._base import Array, Matrix, how_many, import_extra
 from skgof._base.memory import DASK_TASK, GATHERED, working_bytes
-from skgof._inference.permutation.driver import PermutedKeys
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders, PermutedKeys
 from skgof._scores.kernels.moments import check_class_count, read_moments
 from skgof._scores.kernels.summaries import join
 from skgof._scores.score import Score
@@ -101,13 +100,10 @@ def gathered(X: Matrix, columns: Array, rows: Array | None = None) -> Matrix:
     pick, chunks = _dask().delayed(_picked), X.to_delayed()
     by_rows = [None if rows is None else within(rows, span) for span in chunk_spans(X.chunks[0])]
     by_columns = [within(columns, span) for span in chunk_spans(X.chunks[1])]
+    strips = [(j, wanted) for j, wanted in enumerate(by_columns) if len(wanted)]
     picks = [
-        [
-            pick(chunk, own, wanted)
-            for chunk, wanted in zip(row, by_columns, strict=True)
-            if len(wanted)
-        ]
-        for row, own in zip(chunks, by_rows, strict=True)
+        [pick(chunks[i, j], own, wanted) for j, wanted in strips]
+        for i, own in enumerate(by_rows)
         if own is None or len(own)
     ]
     grid = list(_dask().compute(*picks))
@@ -195,14 +191,9 @@ class ScoredOnDask(Scored):
     def _on_panels(self, function: Callable[..., Any], *arguments: Any) -> Any:
         panels = panels_of(self.X)
         shared = [_opaque(value) for value in (self.design, *arguments)]
-        tasks = [
-            _dask().delayed(partial(_on_chunk, function))(
-                panel, _opaque(self.columns[part]), *shared
-            )
-            for panel, part in zip(
-                panels.to_delayed()[0], chunk_spans(panels.chunks[1]), strict=True
-            )
-        ]
+        run, parts = _dask().delayed(partial(_on_chunk, function)), chunk_spans(panels.chunks[1])
+        pairs = zip(panels.to_delayed()[0], parts, strict=True)
+        tasks = [run(panel, _opaque(self.columns[part]), *shared) for panel, part in pairs]
         return _dask().compute(*tasks)
 
     def permuted(self) -> PermutedKeys:

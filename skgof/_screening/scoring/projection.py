@@ -8,9 +8,9 @@ from scipy import sparse
 
 from skgof._base import PIECE, TILE, Array, Matrix, divide, how_many
 from skgof._base.memory import EFFECTS, NARROW, PRODUCTS
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders
+from skgof._inference.pvalues.ranking import sift
 from skgof._inference.pvalues.scales import Scale
-from skgof._inference.pvalues.tails import sift
 from skgof._study import Design, Tile
 from skgof._study.arithmetic.columns import dense_tiles
 from skgof._study.arithmetic.products import Weights, reads_in_place, weighted_sums

@@ -37,10 +37,6 @@ def sums_by_code(
 
 
 def _sums_on_dask(X: Matrix, codings: list[Array], of: ArrayFunction | None) -> Iterator[Array]:
-    if len(X.chunks[0]) == 1:  # whole columns: their sums are taken where they are
-        stacked = sum_over_chunks(X, partial(_stacked_sums, of=of), np.transpose(codings))
-        yield from np.split(stacked, np.cumsum([codes.max() + 1 for codes in codings])[:-1])
-        return
     totals = [np.zeros((codes.max() + 1, X.shape[1])) for codes in codings]
     for rows, columns, chunk in computed_chunks(X):
         for total, codes in zip(totals, codings, strict=True):
@@ -49,21 +45,13 @@ def _sums_on_dask(X: Matrix, codings: list[Array], of: ArrayFunction | None) -> 
         yield totals.pop(0)
 
 
-def _stacked_sums(X: Matrix, codings: Array, of: ArrayFunction | None) -> Array:
-    return np.vstack([_dense_sums(X, codes, of) for codes in codings.T])
-
-
-def _dense_sums(X: Matrix, codes: Array, of: ArrayFunction | None) -> Array:
-    total = np.zeros((codes.max() + 1, X.shape[1]))
-    add_by_class(X, codes, total, of)
-    return total
-
-
 def _sums(X: Matrix, codes: Array, of: ArrayFunction | None) -> Matrix:
     count = codes.max() + 1
     if of is None and sparse.issparse(X) and count * X.shape[1] > max(X.nnz, 8 * SLAB):
         return membership(codes, count) @ X
-    return _dense_sums(X, codes, of)
+    total = np.zeros((count, X.shape[1]))
+    add_by_class(X, codes, total, of)
+    return total
 
 
 class NonzeroShares(NamedTuple):

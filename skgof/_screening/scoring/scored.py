@@ -10,8 +10,7 @@ import numpy as np
 
 from skgof._base import Array, Matrix
 from skgof._base.memory import EFFECTS, LOG_PVALUES, PRODUCTS, SLOW_TASK, task_for
-from skgof._inference.permutation.driver import PermutedKeys
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders, PermutedKeys
 from skgof._scores.categories import category_test
 from skgof._scores.kernels.summaries import FeatureTests
 from skgof._scores.score import BatchLogP, Score

@@ -1,5 +1,6 @@
 """The one plain result that the estimators and the displays share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from skgof._base import Array, check_choice, warn
 from skgof._inference.pvalues.checked import PValues
 from skgof._inference.pvalues.ranking import Order, Places, Ranking, exactly
 from skgof._inference.selection import Rule
+from skgof._scores.catalog import custom_score, tests_without_labels
 from skgof._scores.kernels.summaries import FeatureTests, rank_log_pvalues
 from skgof._screening.decorrelation.decorrelated import decorrelated
 from skgof._screening.decorrelation.standardized import require_quantities
@@ -18,6 +20,8 @@ from skgof._screening.selection.conditional.kernel.search import kernel_path
 from skgof._screening.selection.conditional.linear import linear_path
 from skgof._screening.selection.conditional.path import Path
 from skgof._screening.selection.request import Request
+from skgof._study import Table
+from skgof._study.matrix import is_dask
 
 RANKINGS = ("marginal", "decorrelated", "conditional")
 #: With fewer columns, the default search range holds under ten.
@@ -234,3 +238,23 @@ def rank_features(
     if scored.score.linear:
         return replace(screening, path=linear_path(scored, request, first, longest))
     return replace(screening, path=kernel_path(scored, request, first, longest, verbose))
+
+
+def screen_without_labels(
+    function: Callable[[Any, Any], Any], table: Table, ranking: str, **needing_y: Any
+) -> Screening:
+    """Score the features with ``y=None``, and refuse the arguments that need a target."""
+    given = [name for name, value in needing_y.items() if value is not None]
+    if ranking != "marginal":
+        given.append(f"ranking={ranking!r}")
+    if given:
+        raise ValueError(
+            f"{given[0]} needs a target, but y is None. Leave it out, or call fit(X, y)."
+        )
+    if is_dask(table.X):
+        raise ValueError(
+            "A callable score_func cannot be applied to a Dask array chunk by chunk. Pass "
+            "X.compute()."
+        )
+    columns = custom_score(function).admit(table.columns)
+    return Screening(tests_without_labels(function, table.X, columns))

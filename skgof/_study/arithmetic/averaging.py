@@ -35,7 +35,7 @@ def cell_means(X: Matrix, cells: Array, columns: Columns) -> Matrix:
         rows = X if len(kept) == len(cells) else X[kept]
         return _means_by_entries(rows, membership(cells[kept], n_cells), columns)
     means = dense_cell_means(X, cells, columns)
-    return _compressed(means) if sparse.issparse(X) else means
+    return sparse.csr_array(means) if sparse.issparse(X) else means
 
 
 def dense_cell_means(X: Matrix, cells: Array, columns: Columns) -> Array:
@@ -73,15 +73,6 @@ def _tile_means(tile: Tile, member: sparse.csr_array) -> Array:
     with np.errstate(invalid="ignore"):
         means = (member @ tile.values) / (member @ tile.present)
     return _snap(means) * tile.unit + tile.origin
-
-
-def _compressed(values: Array) -> sparse.csr_array:
-    """Return an array in CSR format, several times quicker than SciPy if it has few zeros."""
-    is_stored = values != 0
-    index = np.int32 if values.size < 2**31 else np.int64
-    starts = np.r_[0, np.cumsum(np.count_nonzero(is_stored, axis=1))].astype(index)
-    places = np.broadcast_to(np.arange(values.shape[1], dtype=index), values.shape)
-    return sparse.csr_array((values[is_stored], places[is_stored], starts), values.shape)
 
 
 def _means_by_entries(X: Matrix, member: sparse.csr_array, columns: Columns) -> sparse.csc_array:

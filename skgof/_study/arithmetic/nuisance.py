@@ -32,6 +32,10 @@ class Nuisance:
         """Return the model with only an intercept."""
         return cls(np.zeros(n, int), np.empty((0, n)))
 
+    def with_rows(self, rows: Array) -> "Nuisance":
+        """Return the model with more rows, which are orthonormal and outside it."""
+        return Nuisance(self.levels, np.vstack([self.rows, rows]))
+
     @classmethod
     def spanning(cls, factors: Sequence[Array], slopes: Array) -> "Nuisance":
         """Return the model with an effect per level of each factor, and a slope per row."""

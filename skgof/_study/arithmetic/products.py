@@ -40,9 +40,13 @@ def weighted_sums(
 
     For a dense X, they can be limited to a `part` of the columns, and be written to `out`.
     """
+    if sparse.issparse(X) and weights.whole is not None and X.dtype == np.float64:
+        return weights.whole @ X
     if sparse.issparse(X):
-        is_direct = weights.whole is not None and X.dtype == np.float64
-        return weights.whole @ X if is_direct else _sparse_sums(weights, X)
+        sums = np.zeros((X.shape[1], weights.n_vectors))
+        for stored, piece, own in _pieces(weights, X):
+            sums[stored] += piece.T @ own
+        return sums.T
     if weights.whole is not None and reads_in_place(X, np.float64):
         return np.matmul(weights.whole, X[:, part], out=out)
     columns = range(X.shape[1])[part]
@@ -97,10 +101,3 @@ def _pieces(weights: Weights, X: Matrix) -> Iterator[tuple[slice, Matrix, Array]
         of_all = np.ascontiguousarray(weights.of_samples(slice(None)))
         for _, columns, piece in stored_pieces(X, per_line=weights.n_vectors):
             yield columns, piece, of_all
-
-
-def _sparse_sums(weights: Weights, X: Matrix) -> Array:
-    sums = np.zeros((X.shape[1], weights.n_vectors))
-    for columns, piece, own in _pieces(weights, X):
-        sums[columns] += piece.T @ own
-    return sums.T

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgof._base import TILE, Array, check_limit
+from skgof._base import TILE, Array, check_limit, pieces
 from skgof._study.arithmetic.columns import Columns
-from skgof._study.choice.aligned import align
-from skgof._study.choice.finder import FeatureFinder
+from skgof._study.choice.finder import FeatureFinder, align
 
 _MAX_BLOCK_ENTRIES = 5 * 10**7
 
@@ -64,8 +63,7 @@ class FeatureBlocks:
         check_limit(what, sizes.max() * n, _MAX_BLOCK_ENTRIES, "Split the block.")
         for size in np.unique(sizes):
             alike, step = np.flatnonzero(sizes == size), max(TILE // (n * size), 1)
-            for start in range(0, len(alike), step):
-                chosen = alike[start : start + step]
+            for chosen in pieces(alike, step):
                 yield BlockBatch(chosen, self.members[self.starts[chosen, None] + np.arange(size)])
 
 

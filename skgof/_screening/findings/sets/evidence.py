@@ -11,11 +11,11 @@ from scipy import sparse
 from skgof._base import TILE, Array, how_many, pieces
 from skgof._base.special import log_complement
 from skgof._inference.detection import detection_family
+from skgof._inference.pvalues.ranking import read_tail
 from skgof._inference.pvalues.scales import Scale
-from skgof._inference.pvalues.tails import read_tail
 from skgof._inference.selection import Rule
 from skgof._null.omnibus import Omnibus
-from skgof._screening.findings.allowances import SMALLEST_LOG_P
+from skgof._screening.findings.bound import SMALLEST_LOG_P
 from skgof._statistics.statistic import Statistic
 from skgof._statistics.weighted import WeightedSupremum
 from skgof._statistics.weights import WeightLike

@@ -10,8 +10,7 @@ import numpy as np
 from skgof._base import PIECE, Array, how_many, pieces
 from skgof._base.memory import Task
 from skgof._inference.permutation.adjustment import StepDown
-from skgof._inference.permutation.driver import Draws, Permutations
-from skgof._inference.permutation.orders import Orders, Shuffles
+from skgof._inference.permutation.driver import Draws, Orders, Permutations, Shuffles
 from skgof._inference.permutation.tail_scale import TailScale, count_in_tail, count_to_learn
 from skgof._inference.permutation.verdict import reach_of_ties
 

@@ -9,8 +9,7 @@ import pandas as pd
 
 from skgof._base import SLAB, Array, how_many
 from skgof._inference.permutation.adjustment import benjamini_hochberg
-from skgof._inference.permutation.driver import Permutations, PermutedKeys
-from skgof._inference.permutation.orders import Orders
+from skgof._inference.permutation.driver import Orders, Permutations, PermutedKeys
 from skgof._inference.permutation.tail_scale import count_in_all
 from skgof._scores.linear import linear_scale
 from skgof._screening.alike.remedies import feature_by_feature, permutable

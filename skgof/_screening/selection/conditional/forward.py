@@ -197,9 +197,8 @@ def _explained_by_all(features: _Features, target: Array) -> float:
         explained -= step * squares
         residual -= step * image
         before, squares = squares, float((residual**2).sum())
-        if (
-            squares <= _RELATIVE_ERROR * explained + _NOTHING
-        ):  # the squared residual bounds the error
+        # The squared residual bounds the error.
+        if squares <= _RELATIVE_ERROR * explained + _NOTHING:
             break
         direction = residual + squares / before * direction
     return max(explained, 0)

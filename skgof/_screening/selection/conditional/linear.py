@@ -1,4 +1,7 @@
-"""The conditional ranking for a linear model. Of a Dask array it sees a block of candidates."""
+"""The conditional ranking for a linear model.
+
+It sees a category as one quantity, and of a Dask array a block of candidates.
+"""
 
 from dataclasses import replace
 
@@ -8,17 +11,19 @@ from skgof._base import Array
 from skgof._inference.selection import Cut
 from skgof._screening.decorrelation.standardized import standardize
 from skgof._screening.scoring.entry import in_memory_columns, rescored
-from skgof._screening.scoring.scored import Scored
+from skgof._screening.scoring.scored import Scored, ScoredInMemory
 from skgof._screening.selection.block import scored_block, widest_block
 from skgof._screening.selection.conditional.forward import conditional_path
-from skgof._screening.selection.conditional.levels import with_level_scores
 from skgof._screening.selection.conditional.panel import panel_path
 from skgof._screening.selection.conditional.path import Path, places_after
 from skgof._screening.selection.request import Request
+from skgof._study import membership
+from skgof._study.column_kinds import FEWEST_ROWS_IN_A_LEVEL, pooled_levels
 from skgof._study.curves import with_terms
 
 #: The second screen of a Dask array is given this many of the features that the first found.
 _MAX_GIVEN = 20
+_FOLDS = 10
 
 
 def linear_path(scored: Scored, request: Request, included: Array, longest: int) -> Path:
@@ -66,3 +71,42 @@ def _spread(path: Path, columns: Array, scored: Scored) -> Path:
     gains[columns], serves[columns] = path.gains, -1 if path.serves is None else path.serves
     places = places_after(listed.tolist(), -tests.log_p, tests.tested)
     return replace(path, places=places, gains=gains, serves=None if path.serves is None else serves)
+
+
+def level_scores(codes: Array, target: Array, samples: Array) -> Array:
+    """Return the mean of the centred `target` in each row's level, taken in the other folds.
+
+    A row's own target would let many levels win by their number. The rows of one of the
+    `samples` share a fold. Several rows of `target` count as the mixture that levels explain best.
+    """
+    n_levels = codes.max() + 1
+    if n_levels <= 2:
+        return codes
+    sums = membership(codes, n_levels) @ target.T / np.sqrt(np.bincount(codes))[:, None]
+    mixture = np.linalg.svd(sums, full_matrices=False)[2][0] @ target
+    folds = np.random.default_rng(0).permutation(samples.max() + 1)[samples] % _FOLDS
+    cells = codes * _FOLDS + folds
+
+    def in_other_folds(values: Array) -> Array:
+        totals = np.bincount(cells, values, n_levels * _FOLDS).reshape(n_levels, _FOLDS)
+        return (totals.sum(axis=1, keepdims=True) - totals)[codes, folds]
+
+    scores = in_other_folds(mixture) / (
+        in_other_folds(np.ones(len(codes))) + FEWEST_ROWS_IN_A_LEVEL
+    )
+    # Without signal the other folds mirror a row's own, which a model would take for some.
+    return scores if scores @ mixture > 0 else codes
+
+
+def with_level_scores(scored: Scored) -> Scored:
+    """Return the study with its own tests, and its categories as a linear model can use them."""
+    design, categories = scored.design, scored.columns.categories
+    if not len(categories):
+        return scored
+    samples = np.arange(design.n) if design.cells is None else design.cells
+    X, target = scored.X.copy(), design.effect[:, samples]
+    for index in categories:
+        X[:, index] = level_scores(pooled_levels(X[:, index]), target, samples)
+    encoded = ScoredInMemory(scored.score, X, design, scored.columns.as_numbers())
+    encoded.tests = scored.tests
+    return encoded

@@ -14,8 +14,7 @@ from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.conditional.candidates import Candidates
 from skgof._screening.selection.conditional.features import panel_features
 from skgof._screening.selection.conditional.forward import LONGEST_PATH, conditional_path
-from skgof._screening.selection.conditional.losses import loss_of
-from skgof._screening.selection.conditional.model import LIGHT_PENALTY, Model
+from skgof._screening.selection.conditional.model import LIGHT_PENALTY, Model, loss_of
 from skgof._screening.selection.conditional.path import Path, places_after
 
 #: With more features than this to choose, the conditional list predicts as well and costs less.

@@ -9,8 +9,8 @@ from skgof._scores.kernels.ranks import mid_ranks
 from skgof._screening.scoring.on_dask import gathered
 from skgof._screening.scoring.scored import Scored
 from skgof._screening.selection.block import some_rows
-from skgof._screening.selection.conditional.levels import level_scores
-from skgof._screening.selection.conditional.losses import ADDED_ROWS
+from skgof._screening.selection.conditional.linear import level_scores
+from skgof._screening.selection.conditional.model import ADDED_ROWS
 from skgof._study import Columns, Design, indicators
 from skgof._study.arithmetic.averaging import cell_means
 from skgof._study.arithmetic.columns import take_columns

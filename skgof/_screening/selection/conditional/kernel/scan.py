@@ -3,8 +3,6 @@
 A column is a few bins, so its products with any function of them come from one histogram.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse, special
 
@@ -26,7 +24,8 @@ class Scanner:
     """The candidates' terms, as tables over their bins."""
 
     def __init__(self, sample: Sample) -> None:
-        self.sample = sample
+        self.sample, self._by_sample = sample, np.ascontiguousarray(sample.codes.T)
+        self._ones = np.ones(min(sample.codes.size, PIECE), np.float32)
         weights = (sample.weights / len(sample.weights)).astype(np.float32)
         #: The share of the weight in each bin, a row for each candidate.
         self.shares = self._histograms(weights[:, None])[..., 0]
@@ -35,8 +34,9 @@ class Scanner:
         #: Each bin's weighted rank, from 0 to 1, so that a rare class's range is not squeezed.
         self.places = np.pad(middles, ((0, 0), (0, 1)))
         self._terms = _orthonormal_terms(self.places, self.shares)
+        self._term_weights = self._terms.any(axis=2) * _TERM_WEIGHTS
         #: The first term of each candidate on each sample.
-        self.trends = np.empty(sample.codes.shape, np.float32)
+        self.trends: Array = np.empty(sample.codes.shape, np.float32)
         for trend, table, codes in zip(self.trends, self._terms[:, 0], sample.codes, strict=True):
             table.take(codes, out=trend)
 
@@ -51,14 +51,6 @@ class Scanner:
             layout = self._ones[: bins.size], bins.ravel(), np.arange(n + 1, dtype=np.int32) * count
             parts.append(sparse.csc_array(layout, (count * (GAP + 1), n)) @ vectors)
         return np.vstack(parts).reshape(p, GAP + 1, -1)
-
-    @cached_property
-    def _by_sample(self) -> Array:
-        return np.ascontiguousarray(self.sample.codes.T)
-
-    @cached_property
-    def _ones(self) -> Array:
-        return np.ones(min(self.sample.codes.size, PIECE), np.float32)
 
     def additive_terms(self, candidate: int) -> Array:
         """Return a candidate's centred terms, with a row for each bin."""
@@ -104,10 +96,6 @@ class Scanner:
         df = np.maximum(np.count_nonzero(shares, axis=1) - 1, 1)
         evidence[is_category] = (by_levels - df) / df**0.25
         return evidence
-
-    @cached_property
-    def _term_weights(self) -> Array:
-        return self._terms.any(axis=2) * _TERM_WEIGHTS
 
     def best_pair(self, residuals: Array, available: Array) -> tuple[int, ...]:
         """Return the `available` ones of the pair whose product goes with the residuals most.

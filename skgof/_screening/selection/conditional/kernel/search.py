@@ -13,7 +13,7 @@ from skgof._screening.scoring.scored import Scored, ScoredInMemory
 from skgof._screening.selection.conditional.kernel.model import Fit, KernelModel, leading_mixtures
 from skgof._screening.selection.conditional.kernel.sample import GAP, Sample, draw_sample
 from skgof._screening.selection.conditional.kernel.scan import Scanner
-from skgof._screening.selection.conditional.levels import level_scores
+from skgof._screening.selection.conditional.linear import level_scores
 from skgof._screening.selection.conditional.panel import panel_path
 from skgof._screening.selection.conditional.path import Path, places_after
 from skgof._screening.selection.request import Request
