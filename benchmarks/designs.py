@@ -355,6 +355,21 @@ def mixed(target, rng, strength, **options):
     return Case(table, y, arguments)
 
 
+def tall(shape, rng, strength, gaps=False, **options):
+    """Draw enough rows for pools. A covariate moves y, and the means and spreads of skewed X."""
+    n, width = 10_000, 30
+    covariates, curve = shape(rng, n) if shape else (None, np.zeros(n))
+    curve = (curve - curve.mean()) / (curve.std() or 1)
+    y = (curve + rng.logistic(size=n) > 0.5).astype(int)
+    X = np.exp(0.5 * rng.normal(size=(n, width))) * np.exp(0.2 * np.clip(curve, -3, 3))[:, None]
+    X += np.outer(curve, rng.random(width) < 1 / 3)
+    X[:, :N_REAL] += 0.03 * strength * y[:, None]
+    if gaps:
+        X[rng.random(X.shape) < special.expit(3 * y + curve - 3)[:, None]] = np.nan
+        options["nan_policy"] = "omit"
+    return Case(X, y, {"covariates": covariates, **options})
+
+
 def _designs(exact, designs):
     return {name: Design(draw, exact) for name, draw in designs.items()}
 
@@ -469,5 +484,13 @@ DESIGNS = _designs(
         "mixed table, `nonlinear`, survival": partial(mixed, "survival", score_func="nonlinear"),
         "mixed table, the default score": partial(mixed, "classes", nan_policy="omit"),
         "mixed table, `cox`": partial(mixed, "survival", nan_policy="omit"),
+        "tall: a covariate": partial(tall, _slope),
+        "tall: three years of seasons": partial(tall, partial(_season, 3)),
+        "tall: three curves at once": partial(tall, _three_curves),
+        "tall: gaps that go with y": partial(tall, None, gaps=True),
+        "tall: gaps and a covariate": partial(tall, _slope, gaps=True),
+        "tall: `moderated`": partial(tall, None, score_func="moderated"),
+        "tall: `nonlinear`": partial(tall, None, score_func="nonlinear"),
+        "tall: `nonlinear` and a covariate": partial(tall, _slope, score_func="nonlinear"),
     },
 )

@@ -1,6 +1,7 @@
 """The two promises: programs and pickles of every release keep working."""
 
 import gzip
+import json
 import pickle
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
+import skgof
 from tests.promises import cases, cases_5020bca, cases_bf0acdf
 from tests.promises.corrected import CORRECTED
 
@@ -103,3 +105,16 @@ def test_released_parameters_keep_their_place_and_default(release):
         assert_array_equal(current[name][: len(positional)], positional, err_msg=name)
         added = [p for p in current[name] if p not in released and not p[1].startswith("VAR")]
         assert not np.any([default == "<class 'inspect._empty'>" for *_, default in added]), name
+
+
+#: The module in which each release defined each public function and class.
+MODULES = json.loads((cases.DATA / "public_modules.json").read_text())
+
+
+@pytest.mark.parametrize("release", CASES)
+def test_a_pickle_of_any_public_name_opens(release):
+    public = [skgof, skgof.datasets, skgof.plot, skgof.weights]
+    today = {name: getattr(module, name) for module in public for name in module.__all__}
+    for module, names in MODULES[release].items():
+        for name in names:
+            assert pickle.loads(f"c{module}\n{name}\n.".encode()) is today[name]

@@ -26,6 +26,12 @@ BY_THE_BOUND = [
     "10% against 70% missing, skewed",
     "the same, a numeric y",
     "a curved covariate",
+    "bent: `cox`, a U-shaped hazard",
+    "bent: three years of seasons",
+    "bent: a drift on each plate",
+    "bent: a product of two in four",
+    "tall: a covariate",
+    "tall: gaps that go with y",
 ]
 BY_THE_DETECTOR = [
     "donors of 20 against 120 cells, `rank`",
@@ -154,6 +160,23 @@ def test_remedies_ignore_column_order_label_names_and_units(name):
     expected = findings(case, 0)
     assert_array_equal(other.table["pvalue_fwer"], expected.table["pvalue_fwer"].iloc[order])
     assert other.true_discoveries() == expected.true_discoveries()
+
+
+@pytest.mark.parametrize("name", ["mixed table, `nonlinear`", "mixed table, the default score"])
+def test_the_bound_holds_on_mixed_tables(name):
+    errors = sum(findings(draw(name, k), k).true_discoveries() > 0 for k in range(RUNS // 4))
+    assert errors <= stats.binom.isf(0.003, RUNS // 4, ALPHA)
+    assert findings(draw(name, strength=2), 0).true_discoveries(range(N_REAL)) > 0
+
+
+@pytest.mark.parametrize("name", [name for name in DESIGNS if name.startswith("tall")])
+def test_tall_studies_are_pooled_and_keep_their_signal(name):
+    case = draw(name, strength=2)
+    assert "pools" in findings(case, 0).remedies[-1]
+    assert detector(case, 0, n_permutations=39).reject_
+    sets = {"real": range(N_REAL), "null": range(N_REAL, 20)}
+    table = screen_sets(case.X, case.y, sets, decorrelate=True, n_permutations=39, **case.options)
+    assert table.loc["real", "pvalue"] < ALPHA
 
 
 def test_a_clear_curve_is_always_mended():
