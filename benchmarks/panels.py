@@ -103,6 +103,11 @@ def panel(Z, y, sizes):
     return {size: s.fit(Z, y).get_support(indices=True) for size, s in selectors.items()}
 
 
+def all_features(Z, y, sizes):
+    """Select nothing."""
+    return dict.fromkeys(sizes, np.arange(Z.shape[1]))
+
+
 METHODS = {
     "F": (top_by_f, SIZES),
     "mRMR": (mrmr, SMALL_SIZES),
@@ -111,6 +116,7 @@ METHODS = {
     "RFE": (rfe, SIZES),
     "list": (conditional_list, SIZES),
     "panel": (panel, SIZES),
+    "all features": (all_features, (USUAL_SIZE,)),
 }
 
 

@@ -25,6 +25,7 @@ if __name__ == "__main__":
     figure, ax = plt.subplots(figsize=(7.5, 4.2), layout="constrained")
     for method, (label, style) in LINES.items():
         ax.plot(curves.index, curves[method], "o-", markersize=4, label=label, **style)
+    ax.axhline(curves["all features"].mean(), color="k", ls=":", label="all features, no selection")
     ax.set(xscale="log", xlabel="Features kept", ylabel="Mean balanced error")
     ax.set_xticks(curves.index, curves.index)
     ax.minorticks_off()

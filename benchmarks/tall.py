@@ -124,8 +124,64 @@ def conditional(rng):
     print_table(pd.DataFrame(table).T, "50 conditional features of 10,000", "{:.2f}")
 
 
+def options(rng):
+    """Print what each option costs the findings of 50,000 x 400, and what its pools lose."""
+    age = rng.normal(size=50_000)
+    y = (age + rng.logistic(size=len(age)) > 0).astype(int)
+    X = rng.normal(size=(len(age), 400)) + np.outer(y, 0.04 * (np.arange(400) < 100))
+    studies = {
+        "none": (X, {}),
+        "a numeric covariate": (X + np.outer(age, rng.normal(size=400)), {"covariates": age}),
+        "1% of gaps": (np.where(rng.random(X.shape) < 0.01, np.nan, X), {"nan_policy": "omit"}),
+        '"moderated"': (X, {"score_func": "moderated"}),
+        '"nonlinear"': (X, {"score_func": "nonlinear"}),
+    }
+    table = {}
+    for name, (data, given) in studies.items():
+        screen = partial(skgof.screen_features, data, y, **given)
+        in_pools = np.mean([screen(random_state=seed).true_discoveries() for seed in range(5)])
+        by_rows = screen(pool=False, random_state=0).true_discoveries()
+        table[name] = {"seconds": seconds(screen, 3), "pools": in_pools, "rows": by_rows}
+    table = pd.DataFrame(table).T
+    table["times none"] = table["seconds"] / table.loc["none", "seconds"]
+    print_table(table, "Findings: time, and the features guaranteed", "{:.2f}")
+
+
+def corners(rng):
+    """Print the cost of work that can grow out of bounds."""
+    panel = partial(skgof.SparseSignalSelector, ranking="conditional")
+    y = np.arange(10_000) % 100
+    X = rng.normal(size=(len(y), 20)) + 0.3 * rng.normal(size=(100, 20))[y]
+    costs = {
+        "a panel for 100 classes: bytes per class and row": peak(partial(panel(k=5).fit, X, y))
+        / 1e6
+    }
+    y = np.repeat([0, 1], [250, 50])
+    filled = (rng.lognormal(size=(300, 60)) - 1.65) * (1 + y[:, None])
+    X = sparse.hstack([filled, sparse.csr_matrix((300, 29_940))], "csr")
+    welch = partial(skgof.CsCsHMDetector("welch", n_permutations=99).fit, X, y)
+    costs['"welch" on a sparse 300 x 30,000: MB'] = peak(welch) / 1e6
+    X = rng.normal(size=(1000, 2000))
+    y = X[:, 400:405].sum(axis=1) + rng.normal(size=1000) > 0
+    beside, alone = (
+        partial(each.fit, X, y) for each in (panel(k=405, include=range(400)), panel(k=5))
+    )
+    costs["five features beside 400 included: times five alone"] = seconds(beside) / seconds(alone)
+    pairs = {k: rng.choice(2000, 2, replace=False).tolist() for k in range(20_000)}
+    costs["20,000 sets of two: kB a set"] = (
+        peak(partial(skgof.screen_sets, X[:40], y[:40], pairs)) / 2e7
+    )
+    X = rng.integers(3, size=(500, 100_000), dtype="i1")
+    findings = seconds(partial(skgof.screen_features, X, y[:500]), 1)
+    costs["findings for int8: times the products"] = findings / products_and_shuffles(
+        X, 1332, float
+    )
+    print_table(pd.Series(costs).to_frame("cost"), "Corners", "{:.1f}")
+
+
 if __name__ == "__main__":
-    cases = {part.__name__: part for part in (permutations, rows, classes, scores, conditional)}
+    parts = permutations, rows, classes, scores, conditional, options, corners
+    cases = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=cases, default=list(cases))
     for name in parser.parse_args().only:

@@ -55,6 +55,7 @@ numpydoc_show_class_members = False
 EXAMPLES = [
     "leukemia.py",
     "panel.py",
+    "mixed_table.py",
     "cross_validated_selection.py",
     "marker_genes.py",
     "pathways.py",

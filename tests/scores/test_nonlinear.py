@@ -107,7 +107,7 @@ def test_repeated_rows_of_a_subject_are_no_evidence():
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_the_tests_feed_the_cut_the_detector_and_the_findings(target):
-    y, options = TARGETS[target], {"n_permutations": 39, "random_state": 0}
+    y, options = TARGETS[target], {"n_permutations": 199, "random_state": 0}
     for ranking in "marginal", "decorrelated":
         assert SparseSignalSelector("nonlinear", ranking=ranking).fit(AWKWARD, y).support_[0]
     assert CsCsHMDetector("nonlinear", decorrelate=True, **options).fit(AWKWARD, y).reject_
