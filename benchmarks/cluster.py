@@ -1,4 +1,4 @@
-"""Fit on an array larger than the workers' memory: ``python benchmarks/cluster.py [marginal|panel]``."""
+"""Fit on more than the workers can hold: ``python benchmarks/cluster.py [marginal|panel]``."""
 
 import sys
 import time

@@ -53,10 +53,10 @@ def check_number(name: str, value: Any, low: float = 0, high: float = 1, ends: s
     )
 
 
-def check_limit(what: str, size: int, limit: int, way_out: str) -> None:
+def check_limit(what: str, size: int, limit: int, way_out: str, unit: str = "") -> None:
     """Refuse work past a stated size limit."""
     if size > limit:
-        raise ValueError(f"{what} is limited to {limit:,}; got {size:,}. {way_out}")
+        raise ValueError(f"{what} is limited to {limit:,}{unit}; got {size:,}. {way_out}")
 
 
 def check_alpha0(alpha0: Any) -> float:

@@ -136,7 +136,7 @@ def confidence_band(
     check_choice("method", method, METHODS)
     sample = sorted_sample(x, nan_policy, "the band is conservative")
     n = len(sample)
-    check_limit("The number of observations in x", n, MAX_TWO_SIDED, "Pass a random subsample.")
+    check_limit("x", n, MAX_TWO_SIDED, f"Subsample at most {MAX_TWO_SIDED:,}.", " observations")
     if kind in _FAMILIES:
         lower, critical_value, coverage = _weighted_band(_FAMILIES[kind], n, level, method)
     else:

@@ -52,7 +52,7 @@ def labels_along(values: Any, axis: int | None) -> pd.Index | None:
 def read_correlation(correlation: Any, labels: pd.Index | None, n: int) -> Correlation:
     """Return the `n` by `n` matrix of the tests, in their order; its entries are checked later."""
     way_out = "Split them into smaller sets, or drop tests that nearly repeat others."
-    check_limit("With correlation, the number of tests", n, MAX_CORRELATED_TESTS, way_out)
+    check_limit("correlation", n, MAX_CORRELATED_TESTS, way_out, " tests")
     matrix = as_floats("correlation", correlation)
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
         raise ValueError(
@@ -202,8 +202,8 @@ def correlated_pvalues(
     family: Family, sets: PValues, correlation: Correlation, rng: np.random.Generator
 ) -> list[Estimate]:
     """Return the p-value of each set, given the correlation of all its tests, omitted or not."""
-    what = "With correlation each set is simulated alone, so the number of sets"
-    check_limit(what, len(sets.keys), MAX_CORRELATED_SETS, "Pass them in parts.")
+    way_out = "Each is simulated alone, so pass them in parts."
+    check_limit("correlation", len(sets.keys), MAX_CORRELATED_SETS, way_out, " sets")
     estimates, scores = [], None
     last_used: Array = np.empty(0, int)
     for keys, n in zip(sets.keys, sets.n.tolist(), strict=True):

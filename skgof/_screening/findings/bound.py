@@ -64,7 +64,7 @@ def _hommel(pvalues: Array, n_null: int, alpha: float) -> Array:
 def _cscshm(pvalues: Array, n_null: int, alpha: float) -> Array:
     """Return how many null p-values up to each one keep CsCsHM within its critical value."""
     way_out = "For more tests use dependence='positive', which holds for independent ones too."
-    check_limit("dependence='independent'", n_null, MAX_ONE_SIDED, way_out)
+    check_limit("dependence='independent'", n_null, MAX_ONE_SIDED, way_out, " tests")
     statistic = WeightedSupremum(n_null, (0, _RANGE_END), DEFAULT_WEIGHT)
     critical_value = ExactLaw(statistic).isf(alpha)
     u = np.clip(pvalues, np.exp(SMALLEST_LOG_P), _RANGE_END)
