@@ -47,22 +47,25 @@ class SparseSignalSelector(RankedSelector):
     """Keep the features that help a model to predict.
 
     On real data, call ``SparseSignalSelector(ranking="conditional", k=10)`` for a panel of
-    ten, or leave out `k` to let the data choose. The defaults suit independent features, and
+    ten, or leave out `k` to let the data choose. Before trees, add ``score_func="nonlinear"``.
+    A DataFrame may hold text, categories and dates. The defaults suit independent features, and
     are a drop-in replacement for Higher Criticism thresholding: see `select_features`.
     Constant features get p = 1, and are kept only where `k` or `include` demands it.
 
     Parameters
     ----------
     score_func : str or callable, default="auto"
-        "anova", "pearson", "welch", "rank", "moderated", "chi2", "cox" (see `anova_scores`
-        and its siblings), or a function of ``X, y`` that returns ``(scores, pvalues)``.
+        "anova", "pearson", "nonlinear", "welch", "rank", "moderated", "chi2", "cox" (see
+        `anova_scores` and its siblings), or a function of ``X, y`` that returns
+        ``(scores, pvalues)``.
         "auto" is "anova" for classes, "pearson" for a numeric target, their joint test for
         several outputs, and "cox" for scikit-survival's structured `y`.
     ranking : {"marginal", "decorrelated", "conditional"}, default="marginal"
         The order of the features. "marginal" is by their own p-values. "decorrelated" is
         by their p-values once what they share is removed, and is cut in the same way.
         With "conditional", each next feature is the one that adds most to those before
-        it, and the list stops by itself; the `rule` only caps it.
+        it, and the list stops by itself; the `rule` only caps it. Under "nonlinear" a feature
+        may add a curve or an interaction, and the `rule` plays no part.
     k : int or "all", optional
         Keep exactly this many features, as in ``SelectKBest``; ties are split. It is the
         size to tune in a grid. With ``ranking="conditional"`` the panel is fitted to this
@@ -98,13 +101,14 @@ class SparseSignalSelector(RankedSelector):
     scale : {"p", "log", "-log10", "z", "z-upper"}, default="p"
         What the values in ``fit(X, pvalues=...)`` are; see `sparse_signal_test`.
     nan_policy : {"raise", "omit"}, default="raise"
-        Refuse missing values, or score each column on the rows it has.
+        Refuse missing values, or score each column on the rows it has. Under "nonlinear"
+        they are never refused, and count as evidence unless they are omitted.
     random_state : int, Generator or RandomState, optional
         The detector's seed.
     n_jobs : int, optional
         The detector's number of joblib workers.
     verbose : int, default=0
-        Show the detector's progress bar; needs the ``progress`` extra.
+        Show the progress of the detector and of a nonlinear panel; needs the ``progress`` extra.
 
     Attributes
     ----------
