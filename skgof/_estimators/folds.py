@@ -38,7 +38,7 @@ def expected_balanced_accuracy(model: Any, X: Matrix, y: Array, sample_weight: A
 
 
 @dataclass(frozen=True)
-class Screen:
+class FoldScreen:
     """How to screen all rows, and the training part of each fold."""
 
     score: Score
@@ -56,7 +56,7 @@ class Screen:
 class FoldJudge:
     """Screens the training part of a fold, and scores a model for each size."""
 
-    screen: Screen
+    screen: FoldScreen
     sizes: Array
     #: The size that is the rule's cut on all rows. A fold takes its own cut in its place.
     cut: int

@@ -14,7 +14,7 @@ from sklearn.utils import Tags, get_tags
 
 from skgof._base import Array, check_choice, check_integer, warn
 from skgof._base.parallel import run_tasks
-from skgof._estimators.folds import FoldJudge, Screen, expected_balanced_accuracy
+from skgof._estimators.folds import FoldJudge, FoldScreen, expected_balanced_accuracy
 from skgof._estimators.plumbing.inputs import read_features, require_y, takes_gaps
 from skgof._estimators.plumbing.routing import fits_with_gaps, model_router, route
 from skgof._estimators.plumbing.state import fitting
@@ -222,7 +222,7 @@ class SparseSignalSelectorCV(MetaEstimatorMixin, RankedSelector):
             warn_of_row_order(table.row_labels, params)
             _warn_of_weights(routed.weights, study)
             splits, study = self._split(study), self._for_scores(study)
-            screen = Screen(
+            screen = FoldScreen(
                 score, read_blocks(self.feature_groups, table.columns), self.ranking, request
             )
             screening = screen.run(study)

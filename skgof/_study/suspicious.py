@@ -18,9 +18,9 @@ _DASHES = re.compile("[\u2010-\u2015\u2212]")
 #: A mark between groups of three digits, where another mark follows.
 _THOUSANDS = r"(?<=\d)[. '](?=\d{3}[. '])"
 _FEW_LEVELS = 8
-#: More whole numbers than this may be a count: if they have few rows each, or are very many.
-_MANY_CLASSES, _VERY_MANY_CLASSES = 20, 50
-_FEW_ROWS_EACH = 10
+#: More whole numbers than this may be a count, if each has few rows for so many of them.
+_MANY_CLASSES = 20
+_MAX_ROWS_EACH = 50
 
 
 def look_like_clusters(distinct: Array, n: int) -> bool:
@@ -46,7 +46,7 @@ def warn_of_measured_classes(y: Variable, guessed: bool) -> None:
     distinct, n = y.encoding.distinct, len(y.values)
     count = len(distinct)
     if guessed:
-        looks_measured = count > max(_MANY_CLASSES, min(n / _FEW_ROWS_EACH, _VERY_MANY_CLASSES))
+        looks_measured = count > _MANY_CLASSES and n / count < min(count / 4, _MAX_ROWS_EACH)
     else:
         is_thin = count > max(_FEW_LEVELS, n / 2)
         looks_measured = is_thin or (count > _MANY_CLASSES and not look_like_classes(distinct, n))

@@ -67,8 +67,8 @@ def test_against_refitting_a_ridge_for_every_candidate(shape, kind):
 
 def test_pools_on_wide_data_give_the_exact_order(monkeypatch):
     exact = panel(30).fit(X, Y)
-    monkeypatch.setattr(forward, "_POOL", 50)
-    monkeypatch.setattr(forward, "_STEPS_PER_POOL", 4)
+    monkeypatch.setattr(forward, "_FINALISTS", 50)
+    monkeypatch.setattr(forward, "_STEPS_PER_ROUND", 4)
     pooled = panel(30).fit(X, Y)
     assert_array_equal(np.argsort(pooled.ranking_)[:30], np.argsort(exact.ranking_)[:30])
     assert_allclose(pooled.summary()["gain"], exact.summary()["gain"], atol=1e-6)

@@ -154,9 +154,9 @@ def test_more_near_copies_than_a_pool_holds_do_not_crowd_the_panel():
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, sparse.csc_array])
 def test_pools_and_their_copies_give_the_same_panel(monkeypatch, form):
     expected = panel(6).fit(X, Y)
-    monkeypatch.setattr(candidates, "POOL", 50)
+    monkeypatch.setattr(candidates, "FINALISTS", 50)
     assert_array_equal(panel(6).fit(form(X), Y).support_, expected.support_)
-    monkeypatch.setattr(candidates, "_POOL_COPY", Budget(0, 0))
+    monkeypatch.setattr(candidates, "_FINALISTS_COPY", Budget(0, 0))
     found = panel(6).fit(form(X), Y)
     assert_allclose(found.summary()["gain"], expected.summary()["gain"], atol=1e-5)
 

@@ -73,7 +73,7 @@ def test_the_shortcut_for_wide_data_keeps_the_panel(monkeypatch):
     X = factor_model(np.random.default_rng(0), 200, 8000)
     y = X[:, :20].sum(axis=1)
     quick = kept(X, y, 100)
-    monkeypatch.setattr(forward, "_POOL", X.shape[1])
+    monkeypatch.setattr(forward, "_FINALISTS", X.shape[1])
     assert len(np.intersect1d(quick, kept(X, y, 100))) >= 95
 
 

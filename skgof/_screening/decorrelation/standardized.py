@@ -15,7 +15,7 @@ from skgof._scores.kernels.regression import adjusted_partition
 from skgof._scores.score import Score
 from skgof._screening.decorrelation.repair import clip_columns, repaired
 from skgof._screening.scoring.entry import as_quantities
-from skgof._screening.scoring.on_dask import panels_of
+from skgof._screening.scoring.on_dask import stripes_of
 from skgof._screening.scoring.scored import Scored
 from skgof._study import Columns, Design, Nuisance, strips
 from skgof._study.arithmetic.products import reads_in_place
@@ -138,11 +138,11 @@ class StandardizedOnDask(Standardized):
         return np.asarray(array.tensordot(base, other, axes=1).compute()).T
 
 
-def _standardize_panel(
-    score: Score, design: Design, nan_policy: str, is_sparse: bool, panel: Any
+def _standardize_stripe(
+    score: Score, design: Design, nan_policy: str, is_sparse: bool, stripe: Any
 ) -> Matrix:
-    columns = Columns(range(panel.shape[1]), nan_policy)
-    Z = Standardized.of(score.read(read_chunk(panel), design, columns), design, columns)
+    columns = Columns(range(stripe.shape[1]), nan_policy)
+    Z = Standardized.of(score.read(read_chunk(stripe), design, columns), design, columns)
     if is_sparse:
         return sparse.csr_matrix(Z.base @ sparse.diags(Z.scale))
     return Z.columns(slice(None)).T
@@ -168,14 +168,14 @@ def standardize(scored: Scored) -> Standardized:
     """Return the features as a linear score sees them; see `as_quantities`."""
     scored = as_quantities(scored)
     if scored.lazy:
-        panels, design = panels_of(scored.X), scored.design
+        stripes, design = stripes_of(scored.X), scored.design
         # Dask's own record of the chunks' type is often a guess.
         check = import_extra("dask", "dask", "A Dask array").delayed(sparse.issparse)
         is_sparse = check(scored.X.to_delayed()[0, 0]).compute()
         policy = scored.columns.nan_policy
-        each = partial(_standardize_panel, scored.score, design, policy, is_sparse)
+        each = partial(_standardize_stripe, scored.score, design, policy, is_sparse)
         meta = sparse.csr_matrix((0, 0)) if is_sparse else np.empty((0, 0))
-        base = panels.map_blocks(each, chunks=((design.n,), panels.chunks[1]), meta=meta)
+        base = stripes.map_blocks(each, chunks=((design.n,), stripes.chunks[1]), meta=meta)
         return StandardizedOnDask(base, scored.tests.tested.astype(float), design.nuisance)
     Z = Standardized.of(scored.data, scored.design, scored.columns)
     return replace(Z, scale=np.where(scored.tests.tested, Z.scale, 0))

@@ -7,7 +7,7 @@ from typing import Any
 from skgof._base import Array, Matrix
 from skgof._scores.rank import RANK
 from skgof._scores.score import Score
-from skgof._screening.scoring.on_dask import ScoredOnDask, gathered, map_panels
+from skgof._screening.scoring.on_dask import ScoredOnDask, gathered, map_stripes
 from skgof._screening.scoring.scored import Scored, ScoredBlocks, ScoredInMemory, ScoredMixed
 from skgof._study import Columns, Design, Study, Table, is_dask
 from skgof._study.choice.blocks import FeatureBlocks, read_blocks
@@ -96,11 +96,11 @@ def prepared(X: Matrix, score: Score, columns: Columns) -> Matrix:
         return X
     if not is_dask(X):
         return prepare(X, columns)
-    return map_panels(X, lambda panel: prepare(panel, columns[: panel.shape[1]]))
+    return map_stripes(X, lambda stripe: prepare(stripe, columns[: stripe.shape[1]]))
 
 
 def transformed(scored: Scored, function: Callable[..., Matrix], *arguments: Any) -> Scored:
     """Score ``function(X, *arguments)``, which treats each column by itself, in place of X."""
     if scored.lazy:
-        return rescored(scored, map_panels(scored.X, function, *arguments), scored.design)
+        return rescored(scored, map_stripes(scored.X, function, *arguments), scored.design)
     return rescored(scored, function(scored.X, *arguments), scored.design)

@@ -20,8 +20,8 @@ from skgof._study.arithmetic.columns import take_columns
 from skgof._study.matrix import chunk_spans, joinable, read_chunk, within
 
 _MERGED_AT_ONCE = 8
-#: Every chunk is cut for every panel, so a sparse panel spans at least this many entries.
-_SPARSE_PANEL = 2**26
+#: Every chunk is cut for every stripe, so a sparse stripe spans at least this many entries.
+_SPARSE_STRIPE = 2**26
 #: Chunks are gathered several at a time, so that the workers read side by side.
 _GATHERS_AT_ONCE = 8
 
@@ -138,22 +138,22 @@ def computed_chunks(X: Matrix) -> Iterator[tuple[slice, slice, Matrix]]:
         count = how_many(_GATHERS_AT_ONCE * GATHERED.least, max(*map(working_bytes, values), 1))
 
 
-def panels_of(X: Matrix) -> Matrix:
+def stripes_of(X: Matrix) -> Matrix:
     """Return X in chunks of whole columns, each about as large as a chunk of its own."""
     entries = np.prod(X.chunksize)
     if sparse.issparse(X._meta):
-        entries = max(entries, _SPARSE_PANEL)
+        entries = max(entries, _SPARSE_STRIPE)
     return X.rechunk((-1, how_many(entries, X.shape[0])))
 
 
-def map_panels(X: Matrix, function: Callable[..., Matrix], *arguments: Any) -> Matrix:
-    """Return the lazy array of ``function(panel, *arguments)``, which has floats and X's shape."""
+def map_stripes(X: Matrix, function: Callable[..., Matrix], *arguments: Any) -> Matrix:
+    """Return the lazy array of ``function(stripe, *arguments)``, which has floats and X's shape."""
 
-    def apply(panel: Any) -> Matrix:
-        return joinable(function(read_chunk(panel), *arguments))
+    def apply(stripe: Any) -> Matrix:
+        return joinable(function(read_chunk(stripe), *arguments))
 
     meta = X._meta.astype(np.result_type(X.dtype, np.float32))
-    return panels_of(X).map_blocks(apply, meta=meta)
+    return stripes_of(X).map_blocks(apply, meta=meta)
 
 
 def _summary(X: Matrix, columns: Columns, design: Design, score: Score) -> Any:
@@ -166,7 +166,7 @@ def _log_p(X: Matrix, columns: Columns, design: Design, score: Score, orders: Or
 
 
 class ScoredOnDask(Scored):
-    """The columns of a Dask array. Work that needs whole columns rechunks it into panels."""
+    """The columns of a Dask array. Work that needs whole columns rechunks it into stripes."""
 
     lazy = True
 
@@ -181,23 +181,23 @@ class ScoredOnDask(Scored):
         if score.streams and design.one_way and design.cells is None:
             self.summary = merged_moments(X, design.response, columns, score.pooled)
         else:
-            self.summary = join(self._on_panels(_summary, score))
+            self.summary = join(self._on_stripes(_summary, score))
         self.tests = score.finish(self.summary)
 
     def map_columns(self, function: Callable[..., Array], *arguments: Any) -> Array:
-        """Apply the function to each panel, and join the results."""
-        return np.hstack(self._on_panels(function, *arguments))
+        """Apply the function to each stripe, and join the results."""
+        return np.hstack(self._on_stripes(function, *arguments))
 
-    def _on_panels(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        panels = panels_of(self.X)
+    def _on_stripes(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        stripes = stripes_of(self.X)
         shared = [_opaque(value) for value in (self.design, *arguments)]
-        run, parts = _dask().delayed(partial(_on_chunk, function)), chunk_spans(panels.chunks[1])
-        pairs = zip(panels.to_delayed()[0], parts, strict=True)
-        tasks = [run(panel, _opaque(self.columns[part]), *shared) for panel, part in pairs]
+        run, parts = _dask().delayed(partial(_on_chunk, function)), chunk_spans(stripes.chunks[1])
+        pairs = zip(stripes.to_delayed()[0], parts, strict=True)
+        tasks = [run(stripe, _opaque(self.columns[part]), *shared) for stripe, part in pairs]
         return _dask().compute(*tasks)
 
     def permuted(self) -> PermutedKeys:
-        """Score each panel under a batch of orders."""
+        """Score each stripe under a batch of orders."""
         if not self.score.tests_apart:
             raise ValueError(
                 f"score_func={self.score.name!r} pools all columns, so it cannot be permuted "

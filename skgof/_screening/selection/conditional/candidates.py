@@ -13,12 +13,12 @@ from skgof._screening.selection.conditional.forward import COPY
 from skgof._screening.selection.conditional.model import Model
 
 #: Steps are taken among this many features. The best few of them get the full statistic.
-POOL, SHORTLIST = 500, 50
+FINALISTS, SHORTLIST = 500, 50
 #: A feature this well correlated with a chosen one counts only by what it has of its own.
 #: Otherwise it would gain merely by sharing the penalty.
 NEAR_COPY = 0.9
-#: A dense pool is copied, for quicker products, if it fits in this.
-_POOL_COPY = Budget(0.5, 4 * SLAB)
+#: Dense finalists are copied, for quicker products, if they fit in this.
+_FINALISTS_COPY = Budget(0.5, 4 * SLAB)
 
 
 class Scan(NamedTuple):
@@ -61,14 +61,14 @@ class Candidates:
         """Return a few candidates with unit variance, as rows."""
         return np.multiply(self.Z.columns(self.columns[places]), self._root_n, dtype=float)
 
-    def pool(self, gains: Array) -> "Candidates":
+    def finalists(self, gains: Array) -> "Candidates":
         """Return the most promising candidates."""
-        places = np.sort(_largest(gains, POOL))
+        places = np.sort(_largest(gains, FINALISTS))
         Z, columns = self.Z, self.columns[places]
         if sparse.issparse(Z.base):
             if 2 * len(columns) <= Z.shape[1]:
                 Z, columns = Z.take(columns), np.arange(len(columns))
-        elif len(columns) <= _POOL_COPY.batch_size(Z.base, 4 * Z.shape[0]):
+        elif len(columns) <= _FINALISTS_COPY.batch_size(Z.base, 4 * Z.shape[0]):
             Z, columns = self._formed(columns), np.arange(len(columns))
         return Candidates(Z, self.features[places], columns)
 

@@ -31,7 +31,7 @@ SMALL_PANEL = 25
 #: After this many steps, the other features follow in the order of what each would add.
 LONGEST_PATH = 500
 #: On wide data, steps are taken among the most promising features, and then applied to all.
-_POOL, _STEPS_PER_POOL = 2000, 20
+_FINALISTS, _STEPS_PER_ROUND = 2000, 20
 #: A feature this well correlated with a chosen one is a copy of it.
 COPY = 0.9999
 _MOST_ITERATIONS, _RELATIVE_ERROR, _NOTHING = 100, 1e-3, 1e-12
@@ -101,10 +101,13 @@ class _Candidates:
         squares = np.einsum("kj,kj->j", self.covariances, self.covariances)
         return np.where(self.available, squares / (self.features.penalty + self.lengths), -1)
 
-    def take(self, pool: Array) -> "_Candidates":
-        features = replace(self.features, Z=self.features.Z.take(pool))
+    def take(self, finalists: Array) -> "_Candidates":
+        features = replace(self.features, Z=self.features.Z.take(finalists))
         return _Candidates(
-            features, self.covariances[:, pool], self.lengths[pool], self.available[pool]
+            features,
+            self.covariances[:, finalists],
+            self.lengths[finalists],
+            self.available[finalists],
         )
 
     def drop_copies(self) -> None:
@@ -144,19 +147,19 @@ class _Search:
         everything = self.candidates
         names = np.arange(len(everything.available))
         while not self._done(everything, fewest, enough):
-            if len(names) < 4 * _POOL:
+            if len(names) < 4 * _FINALISTS:
                 self._step(everything, names)
             else:
-                self._steps_in_a_pool(fewest, enough)
+                self._steps_among_finalists(fewest, enough)
 
-    def _steps_in_a_pool(self, fewest: int, enough: float) -> None:
+    def _steps_among_finalists(self, fewest: int, enough: float) -> None:
         """Take some steps among the most promising features, and then apply them to all."""
         everything = self.candidates
-        pool = np.sort(np.argpartition(-everything.gains(), _POOL)[:_POOL])
-        promising, first = everything.take(pool), len(self.order)
+        finalists = np.sort(np.argpartition(-everything.gains(), _FINALISTS)[:_FINALISTS])
+        promising, first = everything.take(finalists), len(self.order)
         lengths: list[float] = []
-        while len(lengths) < _STEPS_PER_POOL and not self._done(promising, fewest, enough):
-            lengths.append(self._step(promising, pool))
+        while len(lengths) < _STEPS_PER_ROUND and not self._done(promising, fewest, enough):
+            lengths.append(self._step(promising, finalists))
         everything.update(self._steps[first : len(self.order)], self.target, lengths)
         everything.available[self.order[first:]] = False
 

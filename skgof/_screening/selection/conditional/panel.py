@@ -20,8 +20,8 @@ from skgof._screening.selection.conditional.path import Path, places_after
 #: With more features than this to choose, the conditional list predicts as well and costs less.
 #: It needs longest to give each of several classes its share.
 LARGEST_FOR_CLASSES, LARGEST_FOR_OTHERS = 50, 20
-#: The pool is drawn anew whenever the panel has grown by this factor.
-_POOL_LIFE = 3
+#: The finalists are drawn anew whenever the panel has grown by this factor.
+_FINALISTS_LIFE = 3
 #: An exchange must lower the loss by more than the error of two fits.
 _WORTH_AN_EXCHANGE = 0.01
 #: More included features than this enter the model together, and not by a fit each.
@@ -53,22 +53,22 @@ def panel_path(scored: Scored, k: int, included: Array) -> Path:
 def _grow(model: Model, everything: Candidates, size: int) -> Model:
     """Add features until there are `size`, or only copies and constants are left."""
     while (drawn_at := len(model.features)) < size:
-        until = min(size, max(_POOL_LIFE * drawn_at, 1))
-        model = _grow_within(everything.pool(everything.scan(model).gains), model, until)
+        until = min(size, max(_FINALISTS_LIFE * drawn_at, 1))
+        model = _grow_within(everything.finalists(everything.scan(model).gains), model, until)
         if len(model.features) == drawn_at:
             break
     return model
 
 
-def _grow_within(pool: Candidates, model: Model, size: int) -> Model:
-    """Add features until there are `size`, or half of the pool are copies of those added."""
-    scan = pool.scan(model)
+def _grow_within(finalists: Candidates, model: Model, size: int) -> Model:
+    """Add features until there are `size`, or half of the finalists are copies of those added."""
+    scan = finalists.scan(model)
     n_new = scan.n_new
-    while (best := pool.best(model, scan)) is not None:
+    while (best := finalists.best(model, scan)) is not None:
         model = model.adding(*best, model.loss.penalty)
         if len(model.features) == size:
             break
-        scan = pool.scan(model)
+        scan = finalists.scan(model)
         if scan.n_new <= n_new / 2:
             break
     return model
@@ -84,15 +84,15 @@ def _exchange(model: Model, everything: Candidates, gains: Array, n_included: in
         return model
     gains = gains.copy()
     gains[list(earlier)] = np.inf  # each competes for its own place
-    pool = everything.pool(gains)
+    finalists = everything.finalists(gains)
     for feature in earlier:
-        model = _challenge(feature, model, pool)
+        model = _challenge(feature, model, finalists)
     return model
 
 
-def _challenge(feature: int, model: Model, pool: Candidates) -> Model:
+def _challenge(feature: int, model: Model, finalists: Candidates) -> Model:
     without = model.dropping(feature)
-    best = pool.best(without, pool.scan(without))
+    best = finalists.best(without, finalists.scan(without))
     if best is None or best[0] == feature:
         return model
     rival = without.adding(*best, model.loss.penalty)
