@@ -101,14 +101,10 @@ class _Candidates:
         squares = np.einsum("kj,kj->j", self.covariances, self.covariances)
         return np.where(self.available, squares / (self.features.penalty + self.lengths), -1)
 
-    def take(self, finalists: Array) -> "_Candidates":
-        features = replace(self.features, Z=self.features.Z.take(finalists))
-        return _Candidates(
-            features,
-            self.covariances[:, finalists],
-            self.lengths[finalists],
-            self.available[finalists],
-        )
+    def take(self, some: Array) -> "_Candidates":
+        features = replace(self.features, Z=self.features.Z.take(some))
+        covariances, lengths = self.covariances[:, some], self.lengths[some]
+        return _Candidates(features, covariances, lengths, self.available[some])
 
     def drop_copies(self) -> None:
         """Keep one of each family of copies, known by their products with a few random vectors."""
