@@ -41,8 +41,10 @@ def draw(columns, seed, n, gaps):
 @given(COLUMNS, st.integers(0, 99), st.sampled_from([90, 5000]), st.booleans())
 def test_scores(columns, seed, n, gaps):
     plain, X, y = draw(columns, seed, n, gaps)
-    by_class = [plain[y == label] for label in range(3)]
-    expected = stats.f_oneway(*by_class, nan_policy="omit").statistic
+    expected = [
+        stats.f_oneway(*(column[(y == label) & ~np.isnan(column)] for label in range(3))).statistic
+        for column in plain.T
+    ]
     selector = SparseSignalSelector("anova", k=1, nan_policy="omit")
     for rows in np.array_split(np.arange(n), 3):
         selector.partial_fit(X[rows], y[rows])
