@@ -186,6 +186,15 @@ def test_a_clear_curve_is_always_mended():
         assert with_curves(scored) is not None
 
 
+def test_curves_that_the_features_do_not_follow_take_no_terms():
+    gained = []
+    for seed in range(15):
+        X, y, options = draw("bent: a product of two in four", seed)
+        scored = read_and_score(read_table(X, "raise"), y, SCORES["auto"], **options)
+        gained.append(with_curves(scored).scored.design.nuisance.rank - scored.design.nuisance.rank)
+    assert np.median(gained) == 1
+
+
 def test_for_survival_times_neighbours_only_narrow_the_shuffles():
     rng = np.random.default_rng(0)
     age = rng.normal(size=80)

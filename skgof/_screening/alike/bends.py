@@ -22,6 +22,8 @@ from skgof._study.curves import ladders, room_for_terms, with_terms
 
 #: The features must follow some terms beyond doubt, as many sets of terms are tried.
 _FEATURE_LEVEL = 2e-4
+#: Once they follow a curve, its next finer terms need less: what is left of it would mislead.
+_FINER_LEVEL = 0.3
 #: A link of the target to their curves that is weaker than this cannot make a test reject.
 _TARGET_LEVEL = 0.2
 #: So many features are looked at for having the best p-values, and so many for bending most.
@@ -38,20 +40,20 @@ def with_curves(scored: Scored) -> Remedy | None:
     values = sample_columns(scored, n_best=_MOST_SUSPECT).values
     features = _Features(values, design)
     most_terms = design.nuisance.rank + room_for_terms(design)
+    levels: dict[int, float] = {}
     for _ in range(_MAX_ROUNDS):  # one curve can drown the finer parts of another
         before = curved
-        for ladder in ladders(design):
-            for terms in reversed(features.followed(ladder, most_terms - curved.nuisance.rank)):
+        for k, ladder in enumerate(ladders(design)):
+            room = most_terms - curved.nuisance.rank
+            for terms in reversed(features.followed(ladder, room, levels.get(k, _FEATURE_LEVEL))):
                 if (wider := with_terms(curved, terms)) is not curved:
-                    curved, features = wider, _Features(values, wider)
+                    curved, features, levels[k] = wider, _Features(values, wider), _FINER_LEVEL
                     break
         if curved.nuisance.rank == before.nuisance.rank:
             break
-    if curved is design:
-        return None
-    if not goes_with_target(_bends(values, design, curved), design, _TARGET_LEVEL):
-        return None
     count = curved.nuisance.rank - design.nuisance.rank
+    if not count or not goes_with_target(_bends(values, design, curved), design, _TARGET_LEVEL):
+        return None
     action = f"The covariates were adjusted for as curves, with {count} more term(s)"
     return Remedy(rescored(scored, scored.X, curved), action)
 
@@ -63,14 +65,18 @@ class _Features:
         self.model = design.nuisance.with_rows(design.nuisance.complement(design.effect))
         left = self.model.remove(values)
         self.left = divide(left, np.linalg.norm(left, axis=1, keepdims=True).round(6))
-        self.squares = self.left**2
+        #: Each row's variance. The model has drawn every residual in by the row's leverage.
+        self.squares = divide(self.left**2, (1 - self.model.leverage).round(6))
         gram = self.left @ self.left.T if len(left) < design.n else self.left.T @ self.left
-        count, by_chance = self.squares.sum(), 1 / max(design.df_residual, 1)
+        count, by_chance = np.trace(gram), 1 / max(design.df_residual, 1)
         #: The features are worth as much as this many independent ones.
         self.n_independent = count**2 / max((gram**2).sum() - count**2 * by_chance, count, 1)
 
-    def followed(self, ladder: Iterator[Array], room: int) -> list[Array]:
-        """Return all terms up to each rung that adds some which the features follow."""
+    def followed(self, ladder: Iterator[Array], room: int, level: float) -> list[Array]:
+        """Return all terms up to each rung that adds some which the features follow.
+
+        The first rung that adds any is tested at `level`.
+        """
         model, rungs, found = self.model, [], []
         for terms in ladder:
             rungs.append(terms)
@@ -80,8 +86,9 @@ class _Features:
             model = model.with_rows(new)
             if model.rank - self.model.rank > room:
                 break
-            if len(new) and self._pvalue(new) <= _FEATURE_LEVEL:
+            if len(new) and self._pvalue(new) <= level:
                 found.append(np.vstack(rungs))
+            level = _FEATURE_LEVEL if len(new) else level
         return found
 
     def _pvalue(self, terms: Array) -> float:
