@@ -1,6 +1,6 @@
 """One column of a frame as numbers: a quantity as it is, and a category as codes."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ def read_column(column: pd.Series, label: str, nan_policy: str) -> ReadColumn:
     is_declared = isinstance(column.dtype, pd.CategoricalDtype) or "dictionary" in str(column.dtype)
     if holds_numbers(column):
         values = _numbers(column)
-        if not is_declared or _is_ordered(column.dtype):
+        if not is_declared or getattr(column.dtype, "pyarrow_dtype", column.dtype).ordered:
             return ReadColumn(values, ColumnKind.NUMBERS)
         if nan_policy == "omit" or not column.hasnans:
             # Two numbers are the same feature, whether as a quantity or as a category.
@@ -51,10 +51,6 @@ def read_column(column: pd.Series, label: str, nan_policy: str) -> ReadColumn:
     elif not is_declared and (dates := as_dates(column)) is not None:
         return ReadColumn(nanoseconds(dates).astype(float), ColumnKind.DATES)
     return _read_levels(column, label, is_declared)
-
-
-def _is_ordered(dtype: Any) -> bool:
-    return bool(getattr(dtype, "pyarrow_dtype", dtype).ordered)
 
 
 def _numbers(column: pd.Series) -> Array:

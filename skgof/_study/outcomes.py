@@ -98,10 +98,11 @@ def _likely_event(codes: list[Any]) -> Any:
     return next((code for code in codes if _EVENT_WORD.search(str(code).lower())), codes[-1])
 
 
-def warn_of_reversed_status(columns: list[Variable], structured: bool) -> None:
+def warn_of_suspicious_survival(y: Any) -> None:
     """Warn if the name of the event indicator says that 1 is a censored time."""
-    event, _ = _status_and_time(*columns)
-    if _CENSORED_NAME.search(_words(event)) and not (structured and event.name in _EVENT_FIELDS):
+    event, _ = _status_and_time(*_read_columns(y))
+    is_event_field = is_structured(y) and event.name in _EVENT_FIELDS
+    if _CENSORED_NAME.search(_words(event)) and not is_event_field:
         warn(
             f"{event.name} is read as the event indicator, with 1 or True for an event, but its "
             f"name suggests that 1 means censored. If so, replace it with {event.name} == 0. "
@@ -184,11 +185,6 @@ def read_survival(y: Any) -> Array:
             "risks, pass a callable score_func."
         )
     return survival_numbers(_read_columns(y), y.dtype.names if two_fields else None)
-
-
-def warn_of_suspicious_survival(y: Any) -> None:
-    """Warn of a survival target whose status may be coded the other way round."""
-    warn_of_reversed_status(_read_columns(y), is_structured(y))
 
 
 def read_outputs(y: Any, holds_classes: Callable[[Variable], bool]) -> Array:

@@ -69,12 +69,8 @@ def _down_the_strips(
 def merged_moments(X: Matrix, response: Response, columns: Columns, pooled: bool) -> Any:
     """Take the moments of each chunk, and merge them."""
     check_class_count(response.n_classes or 1, X.shape[1])
-    read = partial(read_moments, pooled=pooled)
-    return join(_down_the_strips(X, read, response.take, columns.__getitem__, _merge))
-
-
-def _merge(first: Any, second: Any) -> Any:
-    return first.merge(second)
+    read, of_columns = partial(read_moments, pooled=pooled), columns.__getitem__
+    return join(_down_the_strips(X, read, response.take, of_columns, lambda a, b: a.merge(b)))
 
 
 def sum_over_chunks(X: Matrix, function: Callable[[Matrix, Array], Array], codes: Array) -> Array:

@@ -9,20 +9,24 @@ import numpy as np
 
 from skgof._base import Array
 from skgof._inference.selection import Cut
+from skgof._scores.linear import f_test
 from skgof._screening.decorrelation.standardized import standardize
-from skgof._screening.scoring.entry import in_memory_columns, rescored
+from skgof._screening.scoring.entry import in_memory_columns
+from skgof._screening.scoring.on_dask import merged_moments
 from skgof._screening.scoring.scored import Scored, ScoredInMemory
 from skgof._screening.selection.block import scored_block, widest_block
 from skgof._screening.selection.conditional.forward import conditional_path
 from skgof._screening.selection.conditional.panel import panel_path
 from skgof._screening.selection.conditional.path import Path, places_after
 from skgof._screening.selection.request import Request
-from skgof._study import membership
+from skgof._study import Response, membership
 from skgof._study.column_kinds import FEWEST_ROWS_IN_A_LEVEL, pooled_levels
 from skgof._study.curves import with_terms
 
 #: The second screen of a Dask array is given this many of the features that the first found.
 _MAX_GIVEN = 20
+#: It reads X once for each contrast of the classes, or each output, up to this many.
+_MAX_READS = 4
 _FOLDS = 10
 
 
@@ -43,7 +47,7 @@ def linear_path(scored: Scored, request: Request, included: Array, longest: int)
     path = among(np.union1d(tests.best(width), [*included, 0]).astype(int))
     # The best by themselves may all repeat each other, so the workers look again, given those.
     chosen = np.argsort(path.places)[: min(path.size, width // 4)]
-    adding = _given(scored, np.sort(chosen[:_MAX_GIVEN])).tests.best(width // 2)
+    adding = _adding(scored, np.sort(chosen[:_MAX_GIVEN]), width // 2)
     return among(np.unique([*included, *chosen, *adding, *tests.best(width // 2)]))
 
 
@@ -55,12 +59,18 @@ def _in_memory(
     return panel_path(scored, min(request.k, scored.tests.width), included)
 
 
-def _given(scored: Scored, features: Array) -> Scored:
-    """Score all columns again, with some as covariates."""
-    if not len(features):
-        return scored
-    rows = standardize(in_memory_columns(scored, features)).columns(slice(None))
-    return rescored(scored, scored.X, with_terms(replace(scored.design, adjusted=True), rows))
+def _adding(scored: Scored, features: Array, count: int) -> Array:
+    """Return the columns that best predict what some features leave of the target.
+
+    Each chunk is read where it lies. To adjust the columns too, Dask would have to move all of X.
+    """
+    design = scored.design
+    if len(features):
+        rows = standardize(in_memory_columns(scored, features)).columns(slice(None))
+        design = with_terms(replace(design, adjusted=True), rows)
+    left = design.effect[:_MAX_READS, slice(None) if design.cells is None else design.cells]
+    moments = (merged_moments(scored.X, Response(row), scored.columns, True) for row in left)
+    return np.argsort(sum(f_test(each).log_p for each in moments), kind="stable")[:count]
 
 
 def _spread(path: Path, columns: Array, scored: Scored) -> Path:
