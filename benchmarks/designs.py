@@ -344,6 +344,14 @@ def bent(shape, target, rng, strength, n=192, **options):
     return Case(X, y, {"covariates": covariates, **options})
 
 
+def seasonal_spread(rng, strength):
+    """Let the season move the spreads of y and of the features, as well as their means."""
+    dates, curve = _season(3, rng, 192)
+    hidden, spread = rng.normal(size=len(curve)), np.exp(0.6 * curve)
+    X = normal(rng, len(curve)) * spread[:, None] + np.outer(curve, rng.random(WIDTH) < 1 / 3)
+    return Case(X + effects(hidden, 0.7 * strength), curve + spread * hidden, {"covariates": dates})
+
+
 def mixed(target, rng, strength, **options):
     """Draw a frame of numbers, gaps and categories, of which many follow a covariate."""
     X, y, arguments = bent(_slope, target, rng, strength, **options)
@@ -467,6 +475,7 @@ DESIGNS = _designs(
         "bent: a product of two in four": partial(bent, _product, "classes"),
         "bent: a hot spot on a map": partial(bent, _hot_spot, "classes"),
         "bent: a U in 60 rows": partial(bent, _u_shape, "classes", n=60),
+        "bent: seasons move the spreads too": seasonal_spread,
         "`nonlinear`, seasons": partial(
             bent, partial(_season, 3), "numeric", score_func="nonlinear"
         ),

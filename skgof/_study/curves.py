@@ -32,7 +32,8 @@ def room_for_terms(design: Design) -> int:
 
 def with_terms(design: Design, rows: Array) -> Design:
     """Return the design adjusted for more rows; itself, if they would leave no test."""
-    adjusted = replace(design, nuisance=design.nuisance.with_rows(design.nuisance.complement(rows)))
+    nuisance = design.nuisance.with_rows(design.nuisance.complement(rows))
+    adjusted = replace(design, nuisance=nuisance, curved=True)
     try:
         return adjusted if adjusted.leaves_a_test else design
     except EventsDeterminedError:
@@ -42,9 +43,7 @@ def with_terms(design: Design, rows: Array) -> Design:
 def with_plain_curves(design: Design) -> Design:
     """Adjust for a spline of each numeric covariate: in all, about the root of the rows' number."""
     numeric = design.numeric_covariates
-    if not numeric:
-        return design
-    terms_each = min(np.sqrt(design.n), room_for_terms(design)) // len(numeric)
+    terms_each = min(np.sqrt(design.n), room_for_terms(design)) // len(numeric) if numeric else 0
     if terms_each < 2:
         return design
     n_pieces = min(2 ** int(np.log2(terms_each - 1)), _MOST_PIECES)

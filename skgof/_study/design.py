@@ -40,6 +40,8 @@ class Design:
     adjusted: bool = False
     #: The covariates that enter by a slope, a row each.
     slopes: Array = field(default_factory=lambda: np.empty((0, 0)))
+    #: Whether the nuisance holds curves in them too.
+    curved: bool = False
     #: The codes of the covariates that have levels, two-valued ones too.
     factors: tuple[Array, ...] = ()
     #: Whether the shuffles keep every covariate as it is, so that no model of them matters.

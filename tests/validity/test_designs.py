@@ -186,6 +186,12 @@ def test_a_clear_curve_is_always_mended():
         assert with_curves(scored) is not None
 
 
+@pytest.mark.parametrize("name", ["`nonlinear`, seasons", "bent: seasons move the spreads too"])
+def test_spreads_that_follow_a_curve_narrow_the_shuffles(name):
+    remedies = [" ".join(findings(draw(name, seed), seed).remedies) for seed in range(8)]
+    assert sum("like covariates" in sentences for sentences in remedies) >= 7
+
+
 def test_curves_that_the_features_do_not_follow_take_no_terms():
     gained = []
     for seed in range(15):

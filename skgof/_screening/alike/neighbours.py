@@ -51,13 +51,14 @@ def among_neighbours(scored: Scored, whitened: bool) -> Remedy | None:
     if not len(probes):
         return None
     of_target = _link(_target_moments(design), probes, design)
-    if of_target > _TARGET_LEVEL:
+    # Among the many terms of a curve that test is too weak, so the features alone decide.
+    if of_target > _TARGET_LEVEL and not design.curved:
         return None
     sample = sample_columns(scored)
     # Real features would follow whatever the target does, so their slopes on it are taken out.
     slopes = sample.values @ np.linalg.pinv(design.effect - design.effect @ curves.T @ curves, 1e-6)
     sample = sample._replace(values=sample.values - slopes @ design.effect)
-    level = min(_FEATURE_LEVEL, _BOTH_LEVEL / of_target * (1 + 1e-9))
+    level = min(_FEATURE_LEVEL, _BOTH_LEVEL / min(of_target, _TARGET_LEVEL) * (1 + 1e-9))
     if _link(squared_deviations(sample), probes, design) > level:
         return None
     mended = _with_one_spread(_stratified(design, probes, curves), straight)
