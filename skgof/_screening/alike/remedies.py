@@ -70,10 +70,11 @@ def each_permutable(
     A study that needs no remedy is itself, and uses no random number.
     """
     rng = permutations.rng
-    plans = {k: plan_pools(scored) for k, scored in enumerate(studies) if permutations.pool}
-    served = {k: plan for k, plan in plans.items() if plan is not None}
-    curved = {k: Permutable(studies[k]).after(with_curves) for k in served}
-    pools = pooled([served[k]._replace(scored=curved[k].scored) for k in served], rng)
+    tall = {k: each for k, each in enumerate(studies) if permutations.pool and plan_pools(each)}
+    # The strata of the pools follow what the covariates predict, so the curves come first.
+    curved = {k: Permutable(scored).after(with_curves) for k, scored in tall.items()}
+    served = {k: plan for k in tall if (plan := plan_pools(curved[k].scored))}
+    pools = pooled(list(served.values()), rng)
     for k, scored in enumerate(studies):
         in_pools = next(pools) if k in served else None
         if in_pools is not None:
