@@ -70,10 +70,11 @@ def each_permutable(
     A study that needs no remedy is itself, and uses no random number.
     """
     rng = permutations.rng
-    tall = {k: each for k, each in enumerate(studies) if permutations.pool and plan_pools(each)}
-    # The strata of the pools follow what the covariates predict, so the curves come first.
-    curved = {k: Permutable(scored).after(with_curves) for k, scored in tall.items()}
-    served = {k: plan for k in tall if (plan := plan_pools(curved[k].scored))}
+    plans = {k: plan_pools(scored) for k, scored in enumerate(studies) if permutations.pool}
+    curved = {k: Permutable(studies[k]).after(with_curves) for k in plans if plans[k] is not None}
+    # The strata of the pools follow what the covariates predict, so new curves need a new plan.
+    plans |= {k: plan_pools(study.scored) for k, study in curved.items() if study.remedies}
+    served = {k: plan for k, plan in plans.items() if plan is not None}
     pools = pooled(list(served.values()), rng)
     for k, scored in enumerate(studies):
         in_pools = next(pools) if k in served else None
