@@ -3,7 +3,7 @@
 The names that the layers above use most are gathered here.
 """
 
-from skgof._base.arrays import divide, pieces
+from skgof._base.arrays import as_dense, divide, pieces
 from skgof._base.checks import (
     ALTERNATIVES,
     NAN_POLICIES,

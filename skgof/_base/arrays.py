@@ -3,8 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
-from skgof._base.types import Array
+from skgof._base.types import Array, Matrix
+
+
+def as_dense(matrix: Matrix) -> Array:
+    """Return a sparse matrix as an array, and anything else as it is."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def divide(a: Array, b: Array | float) -> Array:

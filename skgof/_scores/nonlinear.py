@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base import SLAB, TALL, TILE, Array, Matrix, divide, how_many
+from skgof._base import SLAB, TALL, TILE, Array, Matrix, as_dense, divide, how_many
 from skgof._scores.kernels.pillai import TraceTest, whitening_of
 from skgof._scores.kernels.ranks import mid_ranks
 from skgof._scores.kernels.summaries import FeatureTests, join
@@ -45,7 +45,7 @@ class Terms:
 
     def times(self, other: Matrix) -> Array:
         """Return the products with a matrix, in the shape (columns, terms, columns of `other`)."""
-        return np.stack([_dense(_product(term, other)) for term in self.matrices], axis=1)
+        return np.stack([as_dense(_product(term, other)) for term in self.matrices], axis=1)
 
     def grams(self) -> Array:
         """Return the products of each column's terms with each other."""
@@ -64,10 +64,6 @@ def _product(term: Matrix, other: Matrix) -> Matrix:
     if sparse.issparse(other) and not sparse.issparse(term) and term.shape[1] > TALL:
         return np.array([other.T @ row for row in term])  # SciPy would first transpose the term
     return term @ other
-
-
-def _dense(matrix: Matrix) -> Array:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def _row_products(a: Matrix, b: Matrix) -> Array:

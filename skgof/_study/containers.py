@@ -5,9 +5,8 @@ from operator import methodcaller
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from skgof._base import Array, check_limit
+from skgof._base import Array, as_dense, check_limit
 
 #: The most entries of a sparse X that are ever made dense: 1.6 GB of float64.
 MAX_DENSIFIED = 2 * 10**8
@@ -66,7 +65,7 @@ def dense_values(data: Any) -> Array:
         check_limit(what, n * p, MAX_DENSIFIED, "Pass adata.X, which stays sparse or lazy.")
     if is_dask(values):
         values = values.compute()
-    return np.asarray(values.toarray() if sparse.issparse(values) else values)
+    return np.asarray(as_dense(values))
 
 
 class AsArray:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skgof._base import Array, warn
+from skgof._base import Array, as_dense, warn
 from skgof._study.arithmetic.nuisance import indicators
 from skgof._study.arithmetic.units import Units
 from skgof._study.suspicious import warn_of_suspicious_values
@@ -196,7 +196,7 @@ def read_outputs(y: Any, holds_classes: Callable[[Variable], bool]) -> Array:
             "MultiLabelBinarizer, or pass a callable score_func."
         )
     _check_size(*y.shape)
-    columns = _read_columns(y.toarray() if sparse.issparse(y) else y)
+    columns = _read_columns(as_dense(y))
     as_classes = [holds_classes(column) for column in columns]
     widths = [
         len(column.encoding.distinct) - 1 if classes else 1

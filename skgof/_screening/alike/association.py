@@ -6,13 +6,13 @@ The answers choose a remedy. They come from a fixed seed, so they depend on the 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
 
 from skgof._base import SLAB, Array, divide, how_many
 from skgof._base.memory import Task
 from skgof._inference.permutation.driver import Draws, Orders, Permutations, Shuffles
 from skgof._inference.permutation.verdict import pvalue_among, smallest_pvalue
 from skgof._study import Design, Nuisance
+from skgof._study.arithmetic.splines import places
 
 #: A quantity is cut into this many steps where a remedy needs classes.
 _STEPS = 3
@@ -73,8 +73,8 @@ def target_steps(design: Design, values: Array) -> Array:
         return design.response.values
     mixture = np.linalg.svd(design.effect @ values.T, full_matrices=False)[0][:, 0]
     # Counted from the median, so that the thirds do not depend on the target's sign.
-    places = (stats.rankdata((mixture @ design.effect).round(12)) - 0.5) / design.n - 0.5
-    return np.unique(np.round(places * _STEPS), return_inverse=True)[1]
+    from_median = places((mixture @ design.effect).round(12)) - 0.5
+    return np.unique(np.round(from_median * _STEPS), return_inverse=True)[1]
 
 
 def scarcest_class(design: Design, amounts: Array) -> int | None:

@@ -65,12 +65,11 @@ def _as_tested(raw: Array, scored: Scored, chosen: Array) -> Array:
 def sample_columns(scored: Scored, among: Array | None = None, n_best: int = 0) -> Sample:
     """Return a sample of the masked columns, by default the tested ones; there must be one.
 
-    The `n_best` of them by their p-values are in it.
+    The `n_best` tested columns, by their p-values, are added to it.
     """
     design, tests = scored.design, scored.features
     offered = np.flatnonzero(tests.tested if among is None else among)
-    best = offered[np.argsort(tests.log_p[offered], kind="stable")[:n_best]]
-    chosen = np.union1d(_evenly(scored.X, tests.log_p, offered), best)
+    chosen = np.union1d(_evenly(scored.X, tests.log_p, offered), tests.best(n_best))
     raw = dense_columns(scored.X, chosen)
     zeros, raw = float(np.mean(raw == 0)), _as_tested(raw, scored, chosen)
     if design.cells is not None:

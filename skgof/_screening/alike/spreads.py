@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skgof._base import Array, Matrix, divide, warn
+from skgof._base import Array, Matrix, as_dense, divide, warn
 from skgof._inference.permutation.driver import Orders
 from skgof._screening.alike.association import goes_with_target
 from skgof._screening.alike.remedy import Remedy
@@ -148,7 +148,7 @@ def _scaled(X: Matrix, weights: Array, shares: Array) -> Matrix:
     if sparse.issparse(X) and 0 < len(stored := np.flatnonzero(stored_per_column(X))) < X.shape[1]:
         picks = sparse.eye_array(X.shape[1], format="csr", dtype=np.int8)[stored]
         return type(X)(_scaled(X[:, stored], weights, shares) @ picks)
-    scaled = (X.toarray() if sparse.issparse(X) else X).astype(np.result_type(X.dtype, np.float32))
+    scaled = as_dense(X).astype(np.result_type(X.dtype, np.float32))
     present = ~np.isnan(scaled)
     scaled /= power_of_two(np.abs(scaled).max(axis=0, initial=0, where=present))
     scaled -= scaled[present.argmax(axis=0), np.arange(X.shape[1])]

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from skgof._base import Array, Matrix, divide, import_extra, pieces
+from skgof._base import Array, Matrix, as_dense, divide, import_extra, pieces
 from skgof._base.memory import GATHERED, LOADINGS, Budget
 from skgof._scores.kernels.regression import adjusted_partition
 from skgof._scores.score import Score
@@ -68,8 +68,7 @@ class Standardized:
 
     def columns(self, features: Any) -> Array:
         """Return a few columns of Z, as rows."""
-        raw = self.base[:, features]
-        raw = raw.toarray() if sparse.issparse(raw) else raw
+        raw = as_dense(self.base[:, features])
         columns = self.nuisance.remove(raw.T.astype(self.precision, copy=False))
         columns *= self.scale[features, None]
         return columns

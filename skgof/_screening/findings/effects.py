@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from skgof._base import Array, Matrix, divide
+from skgof._base import Array, Matrix, as_dense, divide
 from skgof._scores.cox import CoxSummary
 from skgof._scores.kernels.moments import ClassMoments
 from skgof._scores.kernels.regression import residuals
@@ -49,7 +48,7 @@ def _of_classes(variable: Variable) -> list[_Contrast]:
 
 def _of_outputs(y: Any, score: Score) -> list[_Contrast]:
     contrasts = []
-    for name, column in pd.DataFrame(y.toarray() if sparse.issparse(y) else y).items():
+    for name, column in pd.DataFrame(as_dense(y)).items():
         variable = read_variable("y", column, len(column))
         distinct = variable.encoding.distinct
         if choose_kind(score.targets, distinct, len(column), variable.numeric) == "numeric":
