@@ -201,6 +201,7 @@ def _differ_by_rounding(sums: Array, counts: Array) -> Array:
 
     They round by how the pools lie across the pieces of X, which may go with the class.
     """
+    # Where all pools have one count, their sums serve as well as their means.
     means = sums if counts.size == 1 else sums / np.where(counts > 0, counts, np.nan)
     high, low = np.fmax.reduce(means), np.fmin.reduce(means)
     return half_difference(high, low) <= counts.max() * np.finfo(float).eps / 2 * np.abs(high)

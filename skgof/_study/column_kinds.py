@@ -42,7 +42,8 @@ def read_column(column: pd.Series, label: str, nan_policy: str) -> ReadColumn:
     is_declared = isinstance(column.dtype, pd.CategoricalDtype) or "dictionary" in str(column.dtype)
     if holds_numbers(column):
         values = _numbers(column)
-        if not is_declared or getattr(column.dtype, "pyarrow_dtype", column.dtype).ordered:
+        declared_type = getattr(column.dtype, "pyarrow_dtype", column.dtype)
+        if not is_declared or declared_type.ordered:
             return ReadColumn(values, ColumnKind.NUMBERS)
         if nan_policy == "omit" or not column.hasnans:
             # Two numbers are the same feature, whether as a quantity or as a category.

@@ -26,8 +26,7 @@ def room_for_terms(design: Design) -> int:
     informative = design.df_residual
     if design.target.kind == "survival":
         informative = min(informative, int(design.response.values[:, 1].sum()))
-    most = min(informative // _ROWS_PER_TERM, how_many(8 * SLAB, design.n))
-    return max(most, 0)
+    return min(max(informative, 0) // _ROWS_PER_TERM, how_many(8 * SLAB, design.n))
 
 
 def with_terms(design: Design, rows: Array) -> Design:

@@ -40,14 +40,16 @@ def with_curves(scored: Scored) -> Remedy | None:
     values = sample_columns(scored, n_best=_MOST_SUSPECT).values
     features = _Features(values, design)
     most_terms = design.nuisance.rank + room_for_terms(design)
-    levels: dict[int, float] = {}
+    followed_ladders: set[int] = set()
     for _ in range(_MAX_ROUNDS):  # one curve can drown the finer parts of another
         before = curved
         for k, ladder in enumerate(ladders(design)):
             room = most_terms - curved.nuisance.rank
-            for terms in reversed(features.followed(ladder, room, levels.get(k, _FEATURE_LEVEL))):
+            level = _FINER_LEVEL if k in followed_ladders else _FEATURE_LEVEL
+            for terms in reversed(features.followed(ladder, room, level)):
                 if (wider := with_terms(curved, terms)) is not curved:
-                    curved, features, levels[k] = wider, _Features(values, wider), _FINER_LEVEL
+                    curved, features = wider, _Features(values, wider)
+                    followed_ladders.add(k)
                     break
         if curved.nuisance.rank == before.nuisance.rank:
             break

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from copy import copy
+from copy import copy, deepcopy
 from functools import partial
 from typing import Any
 
@@ -150,7 +150,7 @@ class ScoredMixed(Scored):
         self.tests = self._in_place_of_codes(self.score.finish(own) if self.score.smooth else own)
 
     def _in_place_of_codes(self, own: FeatureTests) -> FeatureTests:
-        tests = FeatureTests(*map(np.array, vars(self._all.tests).values()))
+        tests = deepcopy(self._all.tests)
         tests.put(self._categories, own)
         return tests
 

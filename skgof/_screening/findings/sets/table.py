@@ -63,8 +63,8 @@ class WhitenedView:
 
     def __init__(self, scored: Scored, members: list[Array], groups: list[SameSize]) -> None:
         check_room(scored, np.array([len(columns) for columns in members]))
-        self._source = to_whiten(scored)
-        scored = self._source.scored
+        self.source = to_whiten(scored)
+        scored = self.source.scored
         narrowed, places = _narrowed(scored, members)
         self._Z, self._design = standardize(narrowed), scored.design
         self._scale, self._groups = linear_scale(scored.design), groups
@@ -82,7 +82,7 @@ class WhitenedView:
         return np.concatenate([self._evidence(places, batch) for batch in batches])
 
     def _evidence(self, places: Array, orders: Orders) -> Array:
-        products = self._products(self._design.effects(self._source.draws(orders)), np.float32)
+        products = self._products(self._design.effects(self.source.draws(orders)), np.float32)
         products[..., is_observed(orders)] *= 1 - SINGLE_ROUNDING
         found, own_places = [], []
         for group, sets in zip(self._groups, self._whitened, strict=True):
@@ -182,7 +182,7 @@ def screen_study_sets(
             tests = permute_sets(sets.measure, len(filled), shuffles, running, max_permutations)
             peaks = _peaks(sets, tests.best_view)
             if sets.whitened is not None:
-                remedies += sets.whitened._source.remedies
+                remedies += sets.whitened.source.remedies
 
     def for_all_sets(values: Array, otherwise: Any) -> Array:
         column = np.full(len(sizes), otherwise, values.dtype)

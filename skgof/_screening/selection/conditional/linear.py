@@ -44,6 +44,7 @@ def linear_path(scored: Scored, request: Request, included: Array, longest: int)
     width = widest_block(n)
     if p <= width:
         return among(np.arange(p))
+    # Column 0 keeps the block from being empty where no column is tested.
     path = among(np.union1d(tests.best(width), [*included, 0]).astype(int))
     # The best by themselves may all repeat each other, so the workers look again, given those.
     chosen = np.argsort(path.places)[: min(path.size, width // 4)]
@@ -69,7 +70,7 @@ def _adding(scored: Scored, features: Array, count: int) -> Array:
         rows = standardize(in_memory_columns(scored, features)).columns(slice(None))
         design = with_terms(replace(design, adjusted=True), rows)
     left = design.effect[:_MAX_READS, slice(None) if design.cells is None else design.cells]
-    moments = (merged_moments(scored.X, Response(row), scored.columns, True) for row in left)
+    moments = (merged_moments(scored.X, Response(row), scored.columns, pooled=True) for row in left)
     return np.argsort(sum(f_test(each).log_p for each in moments), kind="stable")[:count]
 
 

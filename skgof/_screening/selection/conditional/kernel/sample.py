@@ -68,7 +68,8 @@ def _target(design: Design, samples: Array) -> tuple[Array, Array]:
     if design.target.kind == "classes" and not design.adjusted:
         codes = design.response.values[samples]
         weights, truth = 1 / (np.bincount(codes)[codes] + ADDED_ROWS), indicators(codes)
-        return truth[int(len(truth) == 2) :].T, weights / weights.mean()
+        outputs = truth[1:] if len(truth) == 2 else truth  # one of two classes says all
+        return outputs.T, weights / weights.mean()
     effect = design.unranked().effect[:, samples]
     if design.target.kind == "numeric":
         low, high = np.quantile(effect, [_CLIPPED, 1 - _CLIPPED])

@@ -38,8 +38,6 @@ _RIVAL = 0.5
 #: Any column must lower the loss by this share to be worth keeping.
 _MIN_WORTH = 0.003
 
-_loss = attrgetter("loss")
-
 
 class _Step(NamedTuple):
     """The best way on from a fit."""
@@ -115,7 +113,7 @@ class _Search:
         """Drop the members that are missed least. An early choice may have become redundant."""
         while len(fit.members) > size:
             rivals = (self.model.dropping(fit, member) for member in fit.members[n_included:])
-            fit = self.accept(min(rivals, key=_loss))
+            fit = self.accept(min(rivals, key=attrgetter("loss")))
         return fit
 
     def losses_in_turn(self, members: tuple[int, ...]) -> Array:
